@@ -1,0 +1,37 @@
+project(
+  'fprefetch',
+  'c',
+  version: '0.1.0',
+  license: 'LGPL-2.1-or-later',
+  meson_version: '>= 0.56',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'buildtype=debugoptimized'],
+)
+
+cc = meson.get_compiler('c')
+root_include = include_directories('.')
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DFPREFETCH_VERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments(
+    '-fvisibility=hidden',
+    '-ffunction-sections',
+    '-fdata-sections',
+    '-fno-math-errno', # lets sqrt() be an instruction: loading libm would slow every cold start
+    '-Wformat=2',
+    '-Wmissing-prototypes',
+    '-Wshadow',
+    '-Wstrict-prototypes',
+    '-Wundef',
+    '-Wvla',
+    '-Wwrite-strings',
+    '-Wno-missing-field-initializers', # tables leave out what is zero
+    '-Wno-unused-parameter', # callbacks share one signature
+  ),
+  language: 'c',
+)
+add_project_link_arguments('-Wl,--gc-sections', language: 'c')
+
+subdir('predictor')
+subdir('tools')
+subdir('tests')

@@ -1,0 +1,22 @@
+#include "predictor/allocator.h"
+
+#include <string.h>
+
+bool array_grow(struct allocator *allocator, void *array_address, size_t *capacity, size_t needed,
+                size_t item_size)
+{
+	size_t count = *capacity ? *capacity * 2 : 16, bytes;
+	void *array;
+
+	if (count < needed)
+		count = needed;
+	if (__builtin_mul_overflow(count, item_size, &bytes))
+		return false;
+	memcpy(&array, array_address, sizeof array);
+	array = allocator->resize(allocator, array, *capacity * item_size, bytes);
+	if (!array)
+		return false;
+	memcpy(array_address, &array, sizeof array);
+	*capacity = count;
+	return true;
+}

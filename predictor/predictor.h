@@ -1,0 +1,53 @@
+/*
+ * File access predictors, on integer ids.
+ *
+ * This folder runs on threads that libc does not know of, inside other people's programs. So it makes no
+ * system call, has no mutable global, and of libc uses only the mem* and str* functions that touch neither
+ * errno nor the locale: no malloc, qsort, snprintf, strtod or libm.
+ */
+#pragma once
+
+#include "predictor/allocator.h"
+
+#include <stdint.h>
+
+/* Dense and small, since predictors index arrays by it. */
+typedef uint32_t file_id;
+
+enum { NO_FILE = 0, STREAM_MEMORY = 12, MAX_PREDICTIONS = 16 };
+
+/* The latest references of one stream, newest first. A plain value: zero it to start, copy it to branch. */
+struct stream {
+	file_id recent[STREAM_MEMORY];
+};
+
+struct prediction {
+	file_id file;
+	float weight;          /* estimated chance of being right */
+	float confidence;      /* the gate's counter, or 1 for a predictor without one */
+	bool accepted;         /* false if the threshold or the gate held it back */
+	const char *heuristic; /* static; the predictor's name if it has only one */
+};
+
+struct predictor;
+
+/* `spec` is "name:key=value:...". Returns 0, -EINVAL for a bad spec, or -ENOMEM. */
+int predictor_new(const char *spec, double alpha, struct allocator *allocator, struct predictor **ret);
+void predictor_free(struct predictor *predictor);
+
+/* Learns that `file` came next in `stream`, and advances the stream. Returns 0 or -ENOMEM. */
+int predictor_observe(struct predictor *predictor, struct stream *stream, file_id file);
+
+/* Advances the stream and learns nothing, as a walk into the future does. */
+void stream_advance(struct stream *stream, file_id file);
+
+/* What the predictor's rule offers next, likeliest first, held-back offers included. Returns the count. */
+size_t predictor_predict(const struct predictor *predictor, const struct stream *stream,
+                         struct prediction ret[MAX_PREDICTIONS]);
+
+/*
+ * The same, followed by the other successors that the predictor remembers for this file, each weighed and
+ * gated like an offer. No file appears twice. The walk follows these; scores ignore them.
+ */
+size_t predictor_successors(const struct predictor *predictor, const struct stream *stream,
+                            struct prediction ret[MAX_PREDICTIONS]);

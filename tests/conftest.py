@@ -1,0 +1,16 @@
+"""Fixtures for the tests that run real processes."""
+
+import os
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(autouse=True)
+def clean_environment(monkeypatch, tmp_path):
+    """No test sees the user's settings or touches the user's models."""
+    for name in list(os.environ):
+        if name.startswith("FPREFETCH_") or name == "LD_PRELOAD":
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("FPREFETCH_DIR", str(tmp_path / "store"))

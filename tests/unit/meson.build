@@ -1,0 +1,19 @@
+# Each NAME is a cmocka program, NAME_test.c.
+unit_tests = [
+]
+
+foreach name : unit_tests
+  test(
+    name,
+    executable(
+      name + '_test',
+      name + '_test.c',
+      objects: fprefetch.extract_objects(command_sources),
+      include_directories: root_include,
+      link_with: [predictor_library],
+      dependencies: cmocka,
+    ),
+    env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP'},
+    protocol: 'tap',
+  )
+endforeach

@@ -1,0 +1,12 @@
+/* The table of subcommands. Each defines `const struct command NAME_command`. */
+#pragma once
+
+#include "tools/command.h"
+
+/* clang-format off */
+#define COMMANDS(X) \
+	/* end */
+/* clang-format on */
+
+#define DECLARE_COMMAND(name) extern const struct command name##_command;
+COMMANDS(DECLARE_COMMAND)

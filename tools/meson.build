@@ -1,0 +1,12 @@
+command_sources = files(
+  'command.c',
+)
+
+fprefetch = executable(
+  'fprefetch',
+  'main.c',
+  command_sources,
+  include_directories: root_include,
+  link_with: [predictor_library],
+  install: true,
+)
