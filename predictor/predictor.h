@@ -19,6 +19,7 @@ enum { NO_FILE = 0, STREAM_MEMORY = 12, MAX_PREDICTIONS = 16 };
 /* The latest references of one stream, newest first. A plain value: zero it to start, copy it to branch. */
 struct stream {
 	file_id recent[STREAM_MEMORY];
+	uint32_t scope; /* whose stream it is, where one predictor serves several programs or users */
 };
 
 struct prediction {
@@ -35,7 +36,7 @@ struct predictor;
 int predictor_new(const char *spec, double alpha, struct allocator *allocator, struct predictor **ret);
 void predictor_free(struct predictor *predictor);
 
-/* Learns that `file` came next in `stream`, and advances the stream. Returns 0 or -ENOMEM. */
+/* Learns that `file` came next in `stream`, and advances the stream in any case. Returns 0 or -ENOMEM. */
 int predictor_observe(struct predictor *predictor, struct stream *stream, file_id file);
 
 /* Advances the stream and learns nothing, as a walk into the future does. */

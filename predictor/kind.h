@@ -1,0 +1,74 @@
+/* What one kind of predictor implements, and the state that all kinds share. */
+#pragma once
+
+#include "predictor/predictor.h"
+
+enum { MAX_PARAMETERS = 8 };
+
+struct parameter {
+	const char *name; /* NULL ends a list */
+	double standard, least, most;
+	const char *help;
+	bool fractional;
+};
+
+struct predictor_kind {
+	const char *name;
+	const char *summary;
+	const struct parameter *parameters;
+	bool weighs_alpha; /* alpha changes what it predicts, not only how that is scored */
+	bool spans_scopes; /* tells scopes apart itself, by stream.scope, so a file has one id in all */
+
+	/* The size of a struct that starts with a struct predictor, or 0 if that is all the kind needs. */
+	size_t size;
+	/* The bytes kept for each file, zero at first; see predictor_record(). */
+	size_t (*record_size)(const struct predictor *predictor);
+	/* `file` follows stream->recent[0], which is a file. Both have records. Returns 0 or -ENOMEM. */
+	int (*learn)(struct predictor *predictor, const struct stream *stream, file_id file);
+	/* stream->recent[0] has a record, and `ret` has room for MAX_PREDICTIONS. */
+	size_t (*predict)(const struct predictor *predictor, const struct stream *stream,
+	                  struct prediction *ret);
+	/* Optional: appends the other remembered successors to `count` offers. Returns the new count. */
+	size_t (*add_successors)(const struct predictor *predictor, const struct stream *stream,
+	                         struct prediction *offers, size_t count);
+	/* Optional: frees what learn() allocated. */
+	void (*release)(struct predictor *predictor);
+};
+
+struct predictor {
+	const struct predictor_kind *kind;
+	struct allocator *allocator;
+	double settings[MAX_PARAMETERS]; /* in the order of kind->parameters */
+	float threshold;                 /* alpha / (1 + alpha): the weight at which a prediction pays */
+	char *records;
+	size_t record_size, record_capacity;
+	file_id highest_file;
+};
+
+/* Every kind, then NULL. */
+extern const struct predictor_kind *const predictor_kinds[];
+
+static inline void *predictor_record(const struct predictor *predictor, file_id file)
+{
+	return predictor->records + file * predictor->record_size;
+}
+
+static inline unsigned predictor_setting(const struct predictor *predictor, int index)
+{
+	return (unsigned)predictor->settings[index];
+}
+
+/* A prediction from a kind that has neither heuristics nor a gate. */
+static inline struct prediction plain_offer(const struct predictor *predictor, file_id file, float weight,
+                                            bool accepted)
+{
+	return (struct prediction){ file, weight, 1, accepted, predictor->kind->name };
+}
+
+static inline bool is_offered(const struct prediction *offers, size_t count, file_id file)
+{
+	for (size_t i = 0; i < count; i++)
+		if (offers[i].file == file)
+			return true;
+	return false;
+}
