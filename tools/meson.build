@@ -1,5 +1,11 @@
 command_sources = files(
   'command.c',
+  'html.c',
+  'input.c',
+  'json.c',
+  'logfile.c',
+  'text.c',
+  'unpack.c',
 )
 
 fprefetch = executable(

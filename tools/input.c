@@ -1,0 +1,218 @@
+#include "tools/input.h"
+
+#include "tools/command.h"
+#include "tools/unpack.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Reads are small enough to stay in the processor's cache. UTF-16 grows by at most half as UTF-8. */
+enum { READ_SIZE = 1 << 17, TEXT_SIZE = INPUT_LINE_LIMIT + 4 * READ_SIZE, SIGNATURE_SIZE = 16 };
+
+struct input {
+	const char *name;
+	int fd;
+	struct unpacker unpacker;
+	iconv_t converter;
+	bool converts, at_end, unfinished, holds_nul;
+	char line_ending;
+	uint64_t line_number;
+	char *next, *end; /* what is unread of `text` */
+	size_t raw_length;
+	char raw[READ_SIZE]; /* bytes read but not yet decoded */
+	char text[TEXT_SIZE + 1];
+};
+
+void input_die(const struct input *input, const char *format, ...)
+{
+	va_list arguments;
+	char message[1024];
+
+	va_start(arguments, format);
+	vsnprintf(message, sizeof message, format, arguments);
+	va_end(arguments);
+	if (!input->line_number)
+		die("%s: %s", input->name, message);
+	die("%s:%" PRIu64 ": %s", input->name, input->line_number, message);
+}
+
+static size_t read_some(struct input *input, char *buffer, size_t size)
+{
+	ssize_t length = TEMP_FAILURE_RETRY(read(input->fd, buffer, size));
+
+	if (length < 0)
+		die("cannot read %s: %m", input->name);
+	if (!length) {
+		input->at_end = true;
+		unpacker_finish(&input->unpacker, input->name);
+	}
+	return (size_t)length;
+}
+
+static void read_signature(struct input *input)
+{
+	input->raw_length = 0;
+	input->at_end = false;
+	while (input->raw_length < SIGNATURE_SIZE && !input->at_end)
+		input->raw_length +=
+		        read_some(input, input->raw + input->raw_length, SIGNATURE_SIZE - input->raw_length);
+}
+
+static const char *wide_encoding(const char *bytes, size_t length)
+{
+	if (length >= 4 && (!memcmp(bytes, "\xff\xfe\0\0", 4) || !memcmp(bytes, "\0\0\xfe\xff", 4)))
+		return bytes[0] ? "UTF-32LE" : "UTF-32BE";
+	if (length >= 2 && (!memcmp(bytes, "\xff\xfe", 2) || !memcmp(bytes, "\xfe\xff", 2)))
+		return bytes[0] == '\xff' ? "UTF-16LE" : "UTF-16BE";
+
+	/* Without a mark, ASCII in UTF-16 shows as a zero in every other byte. */
+	if (length < 4)
+		return NULL;
+	for (size_t i = 1; i < length; i++)
+		if (!bytes[i] == !bytes[i - 1])
+			return NULL;
+	return bytes[0] ? "UTF-16LE" : "UTF-16BE";
+}
+
+static void convert(struct input *input)
+{
+	char *raw = input->raw;
+	size_t room = (size_t)(input->text + TEXT_SIZE - input->end);
+
+	if (iconv(input->converter, &raw, &input->raw_length, &input->end, &room) == (size_t)-1 &&
+	    (errno != EINVAL || input->at_end))
+		die("%s: starts as UTF-16 or UTF-32, but is damaged or cut short", input->name);
+	memmove(input->raw, raw, input->raw_length);
+}
+
+/* Moves the unread text, of which there may be INPUT_LINE_LIMIT bytes, to the front and adds to it. */
+static void fill(struct input *input)
+{
+	size_t kept = (size_t)(input->end - input->next);
+
+	if (input->next != input->text)
+		memmove(input->text, input->next, kept);
+	input->next = input->text;
+	input->end = input->text + kept;
+	if (input->converts) {
+		input->raw_length +=
+		        read_some(input, input->raw + input->raw_length, READ_SIZE - input->raw_length);
+		convert(input);
+	} else {
+		input->end += read_some(input, input->end, READ_SIZE);
+	}
+	input->holds_nul |= memchr(input->text + kept, 0, (size_t)(input->end - input->text) - kept) != NULL;
+	*input->end = '\0';
+}
+
+static void start_decoding(struct input *input)
+{
+	const char *encoding = wide_encoding(input->raw, input->raw_length);
+
+	input->next = input->end = input->text;
+	if (encoding) {
+		input->converter = iconv_open("UTF-8", encoding);
+		if ((intptr_t)input->converter == -1)
+			die("%s: cannot convert from %s: %m", input->name, encoding);
+		input->converts = true;
+		convert(input);
+	} else {
+		input->end = mempcpy(input->text, input->raw, input->raw_length);
+	}
+	input->holds_nul = input->text + strlen(input->text) < input->end;
+	if (!strncmp(input->text, "\xef\xbb\xbf", 3))
+		input->next += 3;
+
+	const char *text = input_peek(input, NULL);
+	input->line_ending = strchr(text, '\r') && !strchr(text, '\n') ? '\r' : '\n';
+}
+
+struct input *input_open(const char *path)
+{
+	struct input *input = must(calloc(1, sizeof *input));
+	bool standard = strcmp(path, "-") == 0;
+
+	input->name = standard ? "standard input" : path;
+	input->fd = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 3) : open(path, O_RDONLY | O_CLOEXEC);
+	if (input->fd < 0)
+		die("cannot read %s: %m", input->name);
+	read_signature(input);
+	if (unpacker_start(&input->unpacker, input->name, &input->fd, input->raw, input->raw_length))
+		read_signature(input);
+	start_decoding(input);
+	return input;
+}
+
+void input_close(struct input *input)
+{
+	if (!input)
+		return;
+	close(input->fd);
+	unpacker_cancel(&input->unpacker);
+	if (input->converts)
+		iconv_close(input->converter);
+	free(input);
+}
+
+const char *input_peek(struct input *input, size_t *ret_length)
+{
+	while (!input->at_end && input->end - input->next < INPUT_LINE_LIMIT)
+		fill(input);
+	if (ret_length)
+		*ret_length = (size_t)(input->end - input->next);
+	return input->next;
+}
+
+char *input_line(struct input *input, size_t *ret_length)
+{
+	char *stop;
+
+	while (!(stop = memchr(input->next, input->line_ending, (size_t)(input->end - input->next)))) {
+		if (input->at_end && input->next == input->end)
+			return NULL;
+		if (input->at_end || input->end - input->next > INPUT_LINE_LIMIT + 1) {
+			stop = input->end;
+			break;
+		}
+		fill(input);
+	}
+
+	char *line = input->next;
+	input->line_number++;
+	input->unfinished = stop == input->end;
+	input->next = stop + !input->unfinished;
+	while (stop > line && stop[-1] == '\r')
+		stop--;
+
+	size_t length = (size_t)(stop - line);
+	if (input->holds_nul && memchr(line, 0, length))
+		input_die(input, "a NUL byte: this is not text, or it is damaged");
+	if (length > INPUT_LINE_LIMIT)
+		input_die(input, "the line is longer than the limit of %d MiB", INPUT_LINE_LIMIT >> 20);
+	*stop = '\0';
+	if (ret_length)
+		*ret_length = length;
+	return line;
+}
+
+const char *input_name(const struct input *input)
+{
+	return input->name;
+}
+
+uint64_t input_line_number(const struct input *input)
+{
+	return input->line_number;
+}
+
+bool input_line_unfinished(const struct input *input)
+{
+	return input->unfinished;
+}

@@ -1,0 +1,41 @@
+/*
+ * Reads text a line at a time, in bounded memory, from a file or a pipe.
+ *
+ * Lines may end in LF, CRLF or CR. A byte-order mark is dropped, UTF-16 becomes UTF-8, and gzip, bzip2, xz
+ * and zstd data is unpacked by the system's tools. Whatever cannot be read is fatal, with its cause named.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { INPUT_LINE_LIMIT = 1 << 20 };
+
+struct input;
+
+/* "-" is standard input. `path` must outlive the input. */
+struct input *input_open(const char *path);
+void input_close(struct input *input);
+
+/*
+ * Returns the next line without its ending, or NULL after the last. The line is NUL-terminated, holds no
+ * other NUL, and is the caller's to change until the next call. `ret_length` may be NULL.
+ */
+char *input_line(struct input *input, size_t *ret_length);
+
+/*
+ * Returns the text ahead without consuming it, for telling formats apart: all that is left, or at least
+ * INPUT_LINE_LIMIT bytes. It is NUL-terminated, with line endings as in the file.
+ */
+const char *input_peek(struct input *input, size_t *ret_length);
+
+const char *input_name(const struct input *input);
+uint64_t input_line_number(const struct input *input);
+
+/* Whether the latest line ended with the file instead of a line ending, as when a writer was cut short. */
+bool input_line_unfinished(const struct input *input);
+
+/* Dies with "NAME:LINE: MESSAGE". */
+__attribute__((format(printf, 2, 3), noreturn)) void input_die(const struct input *input, const char *format,
+                                                               ...);

@@ -1,0 +1,124 @@
+#include "tools/text.h"
+
+#include "predictor/allocator.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static size_t decode(const char *text, uint32_t *ret_code)
+{
+	static const uint32_t smallest[] = { [2] = 0x80, [3] = 0x800, [4] = 0x10000 };
+	const unsigned char *bytes = (const unsigned char *)text;
+
+	if (bytes[0] < 0x80) {
+		*ret_code = bytes[0];
+		return 1;
+	}
+	if (bytes[0] < 0xc0 || bytes[0] >= 0xf8)
+		return 0;
+
+	size_t length = bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
+	uint32_t code = bytes[0] & (0x7fU >> length);
+	for (size_t i = 1; i < length; i++) {
+		if ((bytes[i] & 0xc0) != 0x80)
+			return 0;
+		code = code << 6 | (bytes[i] & 0x3f);
+	}
+	if (code < smallest[length] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
+		return 0;
+	*ret_code = code;
+	return length;
+}
+
+size_t utf8_length(const char *text)
+{
+	uint32_t code;
+
+	return decode(text, &code);
+}
+
+size_t printable_length(const char *text)
+{
+	uint32_t code = 0;
+	size_t length = decode(text, &code);
+	bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
+	bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+
+	return control || reorders ? 0 : length;
+}
+
+int print_text(FILE *out, const char *text)
+{
+	int width = 0;
+
+	while (*text) {
+		size_t length = printable_length(text);
+
+		if (length) {
+			fwrite(text, 1, length, out);
+			width++;
+		} else if (*text == '\t' || *text == '\n') {
+			width += fprintf(out, "\\%c", *text == '\t' ? 't' : 'n');
+		} else {
+			width += fprintf(out, "\\x%02x", (unsigned char)*text);
+		}
+		text += length ? length : 1;
+	}
+	return width;
+}
+
+struct short_text format_bytes(uint64_t bytes)
+{
+	static const char *const units[] = { "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };
+	struct short_text result;
+	double amount = (double)bytes / 1024;
+	size_t unit = 0;
+
+	for (; amount >= 1023.95 && unit + 1 < ARRAY_LENGTH(units); unit++)
+		amount /= 1024;
+	if (bytes < 1024)
+		snprintf(result.text, sizeof result.text, "%" PRIu64 " B", bytes);
+	else
+		snprintf(result.text, sizeof result.text, "%.1f %s", amount, units[unit]);
+	return result;
+}
+
+struct short_text format_seconds(double seconds)
+{
+	struct short_text result;
+
+	if (seconds < 0.99995)
+		snprintf(result.text, sizeof result.text, "%.1f ms", seconds * 1000);
+	else
+		snprintf(result.text, sizeof result.text, "%.2f s", seconds);
+	return result;
+}
+
+const char *plural(uint64_t count)
+{
+	return count == 1 ? "" : "s";
+}
+
+static bool styles_wanted(void)
+{
+	const char *no_color = getenv("NO_COLOR"), *terminal = getenv("TERM");
+
+	return !(no_color && *no_color) && terminal && strcmp(terminal, "dumb") != 0 && isatty(STDOUT_FILENO);
+}
+
+void print_styled(enum style style, const char *format, ...)
+{
+	bool styled = style != STYLE_PLAIN && styles_wanted();
+	va_list arguments;
+
+	if (styled)
+		printf("\033[%dm", style);
+	va_start(arguments, format);
+	vprintf(format, arguments);
+	va_end(arguments);
+	if (styled)
+		fputs("\033[0m", stdout);
+}
