@@ -14,7 +14,7 @@ struct command_option {
 struct command {
 	const char *name;
 	const char *operands;
-	const char *summary;
+	const char *summary; /* its first line also stands in the list of commands */
 	const char *example;
 	const struct command_option *options;
 	bool takes_command; /* options end at the first operand, which starts another program's arguments */
@@ -27,7 +27,16 @@ struct command {
  */
 int next_option(const struct command *command, int argc, char **argv);
 
-/* These print "fprefetch: MESSAGE" on standard error; the last two exit with 1 and EXIT_USAGE. */
+/* `optarg` as a number. Exits if it is not one, or is out of range. */
+unsigned long option_number(const struct command *command, int option, unsigned long least,
+                            unsigned long most);
+
+void print_help(const struct command *command);
+
+/*
+ * These print "fprefetch: MESSAGE" as one line on standard error, with control characters escaped. The last
+ * two exit with 1 and EXIT_USAGE. `command` is NULL for a mistake before any subcommand.
+ */
 __attribute__((format(printf, 1, 2))) void warning(const char *format, ...);
 __attribute__((format(printf, 1, 2), noreturn)) void die(const char *format, ...);
 __attribute__((format(printf, 2, 3), noreturn)) void usage_error(const struct command *command,
@@ -35,6 +44,9 @@ __attribute__((format(printf, 2, 3), noreturn)) void usage_error(const struct co
 
 /* Returns `block`, or dies if an allocation gave NULL. */
 void *must(void *block);
+
+/* asprintf that returns the string. It dies instead of failing. */
+__attribute__((format(printf, 1, 2))) char *format_string(const char *format, ...);
 
 /* malloc for code that takes an allocator. It dies instead of failing. */
 extern struct allocator heap;

@@ -4,6 +4,7 @@ command_sources = files(
   'input.c',
   'json.c',
   'logfile.c',
+  'suggest.c',
   'text.c',
   'unpack.c',
 )
