@@ -50,3 +50,6 @@ __attribute__((format(printf, 1, 2))) char *format_string(const char *format, ..
 
 /* malloc for code that takes an allocator. It dies instead of failing. */
 extern struct allocator heap;
+
+/* Grows an array on the heap to hold `needed` items. */
+#define RESERVE(array, capacity, needed) ((void)(ARRAY_RESERVE(&heap, array, capacity, needed) || must(NULL)))

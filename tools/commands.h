@@ -5,6 +5,7 @@
 
 /* clang-format off */
 #define COMMANDS(X) \
+	X(report) \
 	/* end */
 /* clang-format on */
 

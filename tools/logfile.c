@@ -117,11 +117,19 @@ static bool parse_scaled(const char *field, uint64_t scale, uint64_t limit, uint
 
 static bool parse_time(const char *field, int64_t *ret)
 {
+	const int64_t latest = INT64_MAX / MICROSECONDS - 1;
 	uint64_t value;
+	char *end;
 
-	if (!parse_scaled(field, MICROSECONDS, INT64_MAX / MICROSECONDS - 1, &value))
+	if (parse_scaled(field, MICROSECONDS, latest, &value)) {
+		*ret = is_absent(field) ? LOG_NO_TIME : (int64_t)value;
+		return true;
+	}
+
+	double seconds = strtod(field, &end); /* a spreadsheet may have added an exponent */
+	if (*end || !(seconds >= 0 && seconds <= (double)latest))
 		return false;
-	*ret = is_absent(field) ? LOG_NO_TIME : (int64_t)value;
+	*ret = (int64_t)(seconds * MICROSECONDS);
 	return true;
 }
 
@@ -269,7 +277,7 @@ bool logfile_next(struct logfile *log, struct log_row *ret)
 	size_t titles = 0;
 
 	for (char *line; titles <= MAX_TITLE_LINES && (line = input_line(log->input, NULL));) {
-		if (*line == '#' || !line[strspn(line, "\t ")])
+		if ((*line == '#' && !strchr(line, '\t')) || !line[strspn(line, "\t ")])
 			continue;
 		if (!isdigit((unsigned char)*line) && logfile_is_header(line)) {
 			read_header(log, line);
