@@ -136,7 +136,8 @@ int next_option(const struct command *command, int argc, char **argv)
 	}
 
 	/* An abbreviation would stop working on the day that a second option starts the same way. */
-	if (strcspn(word + 2, "=") != strlen(options[found - FIRST_OPTION + 1].name))
+	const char *name = options[found - FIRST_OPTION + 1].name;
+	if (!name || strcspn(word + 2, "=") != strlen(name))
 		reject_option(command, options, word);
 	return found - FIRST_OPTION;
 }
