@@ -5,6 +5,7 @@ predictor_sources = files(
   'last.c',
   'predictor.c',
   'spec.c',
+  'walk.c',
 )
 
 predictor_library = static_library('predictor', predictor_sources, include_directories: root_include, pic: true)
