@@ -33,5 +33,7 @@ add_project_arguments(
 add_project_link_arguments('-Wl,--gc-sections', language: 'c')
 
 subdir('predictor')
+subdir('prefetch')
+subdir('preload')
 subdir('tools')
 subdir('tests')

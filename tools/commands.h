@@ -5,6 +5,7 @@
 
 /* clang-format off */
 #define COMMANDS(X) \
+	X(run) \
 	X(report) \
 	/* end */
 /* clang-format on */

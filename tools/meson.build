@@ -1,14 +1,18 @@
 command_sources = files(
   'command.c',
+  'helper.c',
   'html.c',
   'input.c',
   'json.c',
+  'locate.c',
   'logfile.c',
   'report.c',
   'report_page.c',
+  'run.c',
   'suggest.c',
   'summary.c',
   'text.c',
+  'thread.c',
   'unpack.c',
 )
 
@@ -20,12 +24,20 @@ timeline_script = custom_target(
   capture: true,
 )
 
+bindir = get_option('prefix') / get_option('bindir')
+libdir_from_bindir = run_command(
+  ['realpath', '-ms', '--relative-to', bindir, get_option('prefix') / get_option('libdir')],
+  check: true,
+).stdout().strip()
+
 fprefetch = executable(
   'fprefetch',
   'main.c',
   command_sources,
   timeline_script,
   include_directories: root_include,
-  link_with: [predictor_library],
+  c_args: ['-DBINDIR="@0@"'.format(bindir), '-DLIBDIR_FROM_BINDIR="@0@"'.format(libdir_from_bindir)],
+  link_with: [prefetch_library, predictor_library],
+  dependencies: [urcu_headers, dependency('threads')],
   install: true,
 )

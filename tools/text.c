@@ -1,6 +1,7 @@
 #include "tools/text.h"
 
 #include "predictor/allocator.h"
+#include "prefetch/text.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -8,42 +9,17 @@
 #include <string.h>
 #include <unistd.h>
 
-static size_t decode(const char *text, uint32_t *ret_code)
-{
-	static const uint32_t smallest[] = { [2] = 0x80, [3] = 0x800, [4] = 0x10000 };
-	const unsigned char *bytes = (const unsigned char *)text;
-
-	if (bytes[0] < 0x80) {
-		*ret_code = bytes[0];
-		return 1;
-	}
-	if (bytes[0] < 0xc0 || bytes[0] >= 0xf8)
-		return 0;
-
-	size_t length = bytes[0] < 0xe0 ? 2 : bytes[0] < 0xf0 ? 3 : 4;
-	uint32_t code = bytes[0] & (0x7fU >> length);
-	for (size_t i = 1; i < length; i++) {
-		if ((bytes[i] & 0xc0) != 0x80)
-			return 0;
-		code = code << 6 | (bytes[i] & 0x3f);
-	}
-	if (code < smallest[length] || code > 0x10ffff || (code >= 0xd800 && code <= 0xdfff))
-		return 0;
-	*ret_code = code;
-	return length;
-}
-
 size_t utf8_length(const char *text)
 {
 	uint32_t code;
 
-	return decode(text, &code);
+	return text_decode(text, &code);
 }
 
 size_t printable_length(const char *text)
 {
 	uint32_t code = 0;
-	size_t length = decode(text, &code);
+	size_t length = text_decode(text, &code);
 	bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
 	bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 

@@ -1,0 +1,293 @@
+/*
+ * The engine polls, so that wrappers need no system call. The host wakes it only to ask for something, and
+ * then waits for the answer while the heartbeat moves.
+ *
+ * A launch is saved when the host goes quiet, since it may be killed at any time after that, and again, in
+ * the same place, when it ends. Only workers and the probe touch paths that the host has not.
+ */
+#include "prefetch/engine.h"
+
+#include "prefetch/arena.h"
+#include "prefetch/learn.h"
+#include "prefetch/log.h"
+#include "prefetch/path.h"
+#include "prefetch/survey.h"
+#include "prefetch/thread.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+enum {
+	BUSY_TICK = 5 * MILLISECOND,
+	IDLE_TICK = 20 * MILLISECOND,
+	QUIET_TIME = 500 * MILLISECOND,
+	FIRST_CHECKPOINT = 2 * SECOND, /* for a host that never goes quiet; the interval then doubles */
+	RELEASE_BATCH = 32,
+	RETREAT_PATIENCE = 500 * MILLISECOND,
+};
+
+struct engine {
+	struct arena arena;
+	struct recorder *recorder;
+	struct fetcher *fetcher;
+	struct plan *plan;
+	struct log log;
+	bool inside, prepared, fetching, needs_probe;
+	bool active;    /* a wrapper has seen something */
+	bool unsettled; /* the host has been active since the last checkpoint */
+	uint64_t born, last_touch, next_checkpoint;
+	uint64_t saved_progress;
+	char process[32];
+	struct launch launch;
+	struct identity identity; /* a copy that the host cannot change */
+};
+
+struct engine *engine_new(struct recorder *recorder, struct fetcher *shared)
+{
+	struct engine *engine = sys_map(sizeof *engine, MAP_PRIVATE);
+
+	if (!engine)
+		return NULL;
+	arena_init(&engine->arena);
+	engine->recorder = recorder;
+	engine->fetcher = shared;
+	engine->inside = !shared;
+	engine->born = engine->last_touch = sys_clock(CLOCK_MONOTONIC);
+	engine->next_checkpoint = engine->born + FIRST_CHECKPOINT;
+	engine->unsettled = true;
+	identity_copy(&engine->identity, &recorder->identity);
+
+	struct text process = text_on(engine->process, sizeof engine->process);
+	text_add(&process, shared ? "/proc/" : "/proc/thread-self");
+	if (shared)
+		text_add_number(&process, engine->identity.pid, 10, 1);
+	return engine;
+}
+
+static bool is_cold(const struct engine *engine)
+{
+	return engine->fetching || LOAD(engine->recorder->missed) ||
+	       (engine->fetcher && fetcher_has_started(engine->fetcher));
+}
+
+static int find_program(const struct engine *engine, char ret[PATH_MAX])
+{
+	const char *executed = engine->identity.executed;
+	char link[sizeof engine->process + 8];
+	struct text text = text_on(link, sizeof link);
+
+	if (!path_is_pseudo(executed) && !sys_real_path(executed, ret, PATH_MAX))
+		return 0;
+	text_add(&text, engine->process);
+	text_add(&text, "/exe");
+	return sys_read_link(link, ret, PATH_MAX);
+}
+
+static bool prepare(struct engine *engine)
+{
+	const struct identity *identity = &engine->identity;
+	const struct settings *settings = &identity->settings;
+	char *program = engine->launch.path;
+
+	if (find_program(engine, program) < 0 || *program != '/' || path_matches(program, settings->exclude))
+		return false;
+	struct forecast *forecast =
+	        forecast_load(settings, program, &identity->command, &engine->arena.allocator);
+	if (!forecast || !launch_init(&engine->launch, engine->recorder, identity, forecast))
+		return false;
+	ADD(engine->recorder->heartbeat, 1);
+
+	bool logging = *settings->log;
+	if (forecast->load_error || !settings_allow_fetching(settings) ||
+	    (LOAD(engine->recorder->ending) && !logging))
+		return logging || settings_allow_learning(settings);
+	if (engine->inside)
+		engine->fetcher = fetcher_new(settings);
+	if (engine->fetcher)
+		engine->plan = plan_new(forecast, engine->fetcher, settings, &engine->recorder->ending);
+	return true;
+}
+
+/* Queues what the plan wants. Workers start only once something is known to be cold. */
+static void supply(struct engine *engine, uint32_t asked)
+{
+	struct recorder *recorder = engine->recorder;
+	bool queued = false;
+
+	if (!engine->plan)
+		return;
+	while (plan_advance(engine->plan, RELEASE_BATCH)) {
+		ADD(recorder->heartbeat, 1);
+		queued = true;
+		engine->fetching = is_cold(engine);
+		if (engine->fetching)
+			fetcher_start(engine->fetcher);
+		if (LOAD(recorder->ending) && !recorder->logging)
+			return;
+	}
+	engine->needs_probe |= queued;
+	if (engine->needs_probe && !is_cold(engine)) {
+		STORE(recorder->probing, true);
+		engine->fetching = fetcher_probe(engine->fetcher, &recorder->asked, asked);
+		STORE(recorder->probing, false);
+		engine->needs_probe = LOAD(recorder->asked) != asked || thread_should_return();
+	}
+	engine->fetching = is_cold(engine);
+	if (engine->fetching)
+		fetcher_start(engine->fetcher);
+	STORE(recorder->needs_no_survey,
+	      !engine->fetching && engine->launch.forecast->exact && !recorder->logging);
+}
+
+static void observe(void *context, file_id file)
+{
+	struct engine *engine = context;
+
+	if (engine->plan)
+		plan_observe(engine->plan, file);
+}
+
+static void learn(struct engine *engine, bool last)
+{
+	struct launch *launch = &engine->launch;
+	bool learning = settings_allow_learning(&engine->identity.settings), cold = is_cold(engine);
+	bool has_saved = engine->saved_progress;
+
+	launch_collect_reads(launch);
+	/* A warm launch that went as foreseen ends here, without a look at the process or the store. */
+	bool news = learning &&
+	            (has_saved || learn_was_surprised(launch, cold) || (last && learn_was_misled(launch)));
+	if (news || (learning && cold) || engine->recorder->logging)
+		survey(launch, engine->process, 0, UINT64_MAX);
+	if (!learning ||
+	    !(news || (cold && (learn_was_surprised(launch, cold) || (last && learn_was_misled(launch))))))
+		return;
+
+	uint64_t progress = learn_progress(launch);
+	if (progress != engine->saved_progress && !learn_save(launch, cold))
+		engine->saved_progress = progress;
+}
+
+static void checkpoint(struct engine *engine, bool last)
+{
+	/* The launcher starts an engine for a program that may never load the library. */
+	if (!LOAD(engine->recorder->host_address))
+		return;
+	learn(engine, last);
+	if (engine->recorder->logging)
+		log_flush(&engine->log, &engine->launch, engine->plan, engine->fetching, last);
+}
+
+static void update_idle_mark(const struct engine *engine)
+{
+	const struct identity *identity = &engine->identity;
+	bool idle = !engine->active && LOAD(engine->recorder->ending) == ENDED_BY_EXIT;
+
+	if (!settings_allow_learning(&identity->settings) || (!idle && !identity->marked_idle))
+		return;
+	AUTO_CLOSE int store = store_open(&identity->settings, STORE_READ);
+	if (store >= 0)
+		store_set_idle_mark(store, identity->executed, engine->launch.forecast->name, idle);
+}
+
+static void answer(struct recorder *recorder, uint32_t asked)
+{
+	STORE(recorder->answered, asked);
+	futex_wake(&recorder->answered);
+}
+
+static bool finish(struct engine *engine, bool host_is_there)
+{
+	struct recorder *recorder = engine->recorder;
+	enum ending ending = LOAD(recorder->ending);
+
+	if (engine->plan)
+		plan_abandon(engine->plan, !engine->inside && ending == ENDED_BY_EXEC);
+	if (engine->fetcher && ending == ENDED_BY_RETREAT) {
+		fetcher_halt(engine->fetcher);
+		fetcher_wait(engine->fetcher, RETREAT_PATIENCE);
+		ADD(recorder->heartbeat, 1);
+	}
+	if (engine->prepared && host_is_there) {
+		checkpoint(engine, true);
+		update_idle_mark(engine);
+	} else if (engine->prepared && recorder->logging) {
+		log_flush(&engine->log, &engine->launch, engine->plan, engine->fetching, true);
+	}
+	STORE(recorder->finished, true);
+	answer(recorder, UINT32_MAX);
+
+	if (engine->inside)
+		fetcher_free(engine->fetcher);
+	arena_release(&engine->arena);
+	sys(SYS_munmap, engine, sizeof *engine);
+	return true;
+}
+
+static void drain(struct engine *engine)
+{
+	size_t known = engine->launch.access_count;
+
+	if (launch_drain(&engine->launch, observe, engine)) {
+		engine->last_touch = sys_clock(CLOCK_MONOTONIC);
+		engine->unsettled = true;
+	}
+	engine->active |= engine->launch.access_count > known;
+}
+
+static bool startup_is_over(const struct engine *engine, uint64_t now)
+{
+	return now - engine->last_touch > (uint64_t)MAX_SILENCE_SECONDS * SECOND ||
+	       now - engine->born > (uint64_t)MAX_STARTUP_SECONDS * SECOND;
+}
+
+/* Returns whether the host is quiet. */
+static bool keep_time(struct engine *engine, uint64_t now)
+{
+	bool quiet = now - engine->last_touch > QUIET_TIME;
+
+	if (engine->unsettled && (quiet || now > engine->next_checkpoint)) {
+		checkpoint(engine, false);
+		engine->unsettled = !quiet;
+		engine->next_checkpoint = now + (now - engine->born) + FIRST_CHECKPOINT;
+	}
+	return quiet;
+}
+
+bool engine_run(struct engine *engine)
+{
+	struct recorder *recorder = engine->recorder;
+
+	if (!engine->prepared && !(engine->prepared = prepare(engine)))
+		return finish(engine, false);
+	/* Before the first drain, so that the plan starts where the program did. */
+	supply(engine, LOAD(recorder->answered));
+
+	for (;;) {
+		uint32_t asked = LOAD(recorder->asked);
+		uint64_t now = sys_clock(CLOCK_MONOTONIC);
+
+		if (!engine->inside && sys(SYS_kill, engine->identity.pid, 0) == -ESRCH)
+			return finish(engine, false);
+		if (startup_is_over(engine, now))
+			return finish(engine, recorder->logging);
+		bool ending = LOAD(recorder->ending);
+		drain(engine);
+		if (ending)
+			return finish(engine, true);
+		if (asked != LOAD(recorder->answered)) {
+			survey(&engine->launch, engine->process, LOAD(recorder->survey_start),
+			       LOAD(recorder->survey_end));
+			answer(recorder, asked);
+		}
+		if (thread_should_return())
+			return false;
+		supply(engine, asked);
+
+		/* A log needs its last outcomes, so that engine stays until the start-up is over. */
+		bool quiet = keep_time(engine, sys_clock(CLOCK_MONOTONIC));
+		if (quiet && engine->inside && !recorder->logging)
+			return false;
+		futex_wait(&recorder->asked, asked, engine->fetching && !quiet ? BUSY_TICK : IDLE_TICK);
+	}
+}

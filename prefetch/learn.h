@@ -1,0 +1,17 @@
+/* Decides whether a launch is news, and merges it into the stored model. */
+#pragma once
+
+#include "prefetch/launch.h"
+
+/* Whether the forecast missed a file, or much of one. Mapped ranges count only on a `cold` launch. */
+bool learn_was_surprised(const struct launch *launch, bool cold);
+
+/* Whether the forecast named files that the launch has not touched. */
+bool learn_was_misled(const struct launch *launch);
+
+/* Changes whenever there is more to save. */
+uint64_t learn_progress(const struct launch *launch);
+
+/* Adds the launch to whatever model is stored by now, replacing its own earlier saves. Returns 0 or -errno.
+ */
+int learn_save(const struct launch *launch, bool cold);

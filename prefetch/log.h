@@ -1,0 +1,17 @@
+/* Writes FPREFETCH_LOG, as docs/log.md describes it. */
+#pragma once
+
+#include "prefetch/launch.h"
+#include "prefetch/plan.h"
+
+struct log {
+	bool started;
+	size_t accesses_written;
+	bool *prediction_written; /* by file */
+};
+
+/*
+ * Appends what is new, and the predictions whose outcome is certain: with `last`, all of them. `plan` is NULL
+ * if there is none, and `fetching` says whether workers were started on it.
+ */
+void log_flush(struct log *log, struct launch *launch, const struct plan *plan, bool fetching, bool last);

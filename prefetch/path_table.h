@@ -1,0 +1,16 @@
+/* Gives each distinct path a dense id, from 1 on. The text never moves. */
+#pragma once
+
+#include "predictor/predictor.h"
+
+struct path_table {
+	struct allocator *allocator;
+	const char **texts; /* by id */
+	size_t count;       /* the highest id */
+	size_t capacity;
+	struct path_slot *slots;
+	size_t slot_count;
+};
+
+/* Returns the path's id, new or old, or NO_FILE without memory. */
+file_id path_table_add(struct path_table *table, const char *path, size_t length);

@@ -1,0 +1,35 @@
+/* The life of the host process: its start, its children, its end, and our retreat from it. */
+#pragma once
+
+#include "prefetch/recorder.h"
+#include "prefetch/sys.h"
+
+/* NULL before the library is set going and after a retreat. */
+extern struct recorder *host_recording;
+
+/* Returns where to record, or NULL if nothing is to be. May set the library going. */
+struct recorder *host_recorder(void);
+
+/* Call after recording: the engine's thread may have ended for lack of work. */
+void host_nudge(struct recorder *recorder);
+
+/* False in a child of fork, vfork or clone, which must leave the launch to its parent. A system call. */
+bool host_is_owner(void);
+
+/* Whether the library may still do anything at all. Once it may not, it makes no system call. */
+bool host_is_active(void);
+
+/* Lets the engine see what is mapped in [start, end) before it goes. */
+void host_survey(uint64_t start, uint64_t end);
+
+/* Gives the engine a bounded time to save the launch. */
+void host_end(enum ending ending);
+
+/* Ends our threads until the next new file. */
+void host_pause(void);
+
+/* Ends the launch and our threads, and switches the library off for good. */
+void host_retreat(void);
+
+/* The same, and gives back the address space too. */
+void host_vacate(void);

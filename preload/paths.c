@@ -1,0 +1,139 @@
+/* A relative name is recorded as it is, beside the event of its folder. The engine joins them. */
+#include "preload/paths.h"
+
+#include "prefetch/text.h"
+#include "preload/descriptors.h"
+#include "preload/host.h"
+
+#include <string.h>
+
+static record_id working_folder;
+static uint32_t folder_changes;
+
+/* A wrapper's stack has no room for a path. Whoever finds this taken goes without. */
+static char scratch[PATH_MAX];
+static bool scratch_taken;
+
+static record_id ask_kernel_for_folder(struct recorder *recorder, int at)
+{
+	char link[40];
+	struct text text = text_on(link, sizeof link);
+
+	if (EXCHANGE(scratch_taken, true))
+		return 0;
+	text_add(&text, "/proc/thread-self/fd/");
+	text_add_number(&text, (unsigned)at, 10, 1);
+	long status = at == AT_FDCWD ? sys(SYS_getcwd, scratch, sizeof scratch)
+	                             : sys_read_link(link, scratch, sizeof scratch);
+	record_id folder =
+	        status >= 0 && *scratch == '/' ? recorder_note(recorder, EVENT_FOLDER, 0, scratch, NULL) : 0;
+	STORE(scratch_taken, false);
+	return folder;
+}
+
+static record_id find_folder(struct recorder *recorder, int at)
+{
+	uint32_t changes = LOAD(folder_changes);
+	record_id folder = at == AT_FDCWD ? LOAD(working_folder) : descriptor_event(at);
+
+	if (folder)
+		return folder;
+	folder = ask_kernel_for_folder(recorder, at);
+	/* A vfork child has its own folder and descriptors, but our variables are its parent's. */
+	if (!folder || !host_is_owner())
+		return folder;
+	if (at != AT_FDCWD) {
+		track_descriptor(at, folder);
+		return folder;
+	}
+	STORE(working_folder, folder);
+	if (changes != LOAD(folder_changes))
+		STORE(working_folder, 0);
+	return folder;
+}
+
+void forget_folder(void)
+{
+	ADD(folder_changes, 1);
+	STORE(working_folder, 0);
+}
+
+const char *current_folder(struct recorder *recorder)
+{
+	const struct event *folder = recorder_event(recorder, find_folder(recorder, AT_FDCWD));
+
+	return folder ? folder->name : "";
+}
+
+record_id note_path(enum event_kind kind, int at, const char *path, const struct signature *command)
+{
+	struct recorder *recorder = path && *path ? host_recorder() : NULL;
+	record_id base = 0;
+
+	if (!recorder || (*path != '/' && !(base = find_folder(recorder, at))))
+		return 0;
+	record_id event = recorder_note(recorder, kind, base, path, command);
+	host_nudge(recorder);
+	return event;
+}
+
+/* Any other error may mean that the kernel never read the path. */
+static record_id note_outcome(enum event_kind kind, int at, const char *path, bool found)
+{
+	if (found)
+		return note_path(kind, at, path, NULL);
+	if (errno == ENOENT || errno == ENOTDIR)
+		note_path(EVENT_MISSING, at, path, NULL);
+	return 0;
+}
+
+static enum event_kind kind_of_open(int flags)
+{
+	if (flags & (O_PATH | O_DIRECTORY))
+		return EVENT_LOOKUP;
+	if ((flags & O_ACCMODE) == O_WRONLY || flags & O_TRUNC || (flags & O_CREAT && flags & O_EXCL))
+		return EVENT_WRITE;
+	return EVENT_OPEN;
+}
+
+void note_open(int at, const char *path, int flags, int fd)
+{
+	enum event_kind kind = kind_of_open(flags);
+	record_id event = note_outcome(kind, at, path, fd >= 0);
+
+	track_descriptor(fd, event);
+	/* Python reads this after a fork, and warns if it shows a second thread. */
+	if (fd >= 0 && path && path[0] == '/' && path[1] == 'p' && !strcmp(path, "/proc/self/stat"))
+		host_pause();
+}
+
+void note_fopen(const char *path, const char *mode, const FILE *stream)
+{
+	int flags = O_RDONLY;
+
+	if (stream && *mode != 'r')
+		flags = *mode == 'a' && strchr(mode, '+') ? O_RDWR : O_WRONLY;
+	note_open(AT_FDCWD, path, flags, stream ? stream->_fileno : -1);
+}
+
+void note_lookup(int at, const char *path, bool found)
+{
+	note_outcome(EVENT_LOOKUP, at, path, found);
+}
+
+/* EINVAL says that the path is there but no link, unless it is about the size. */
+void note_readlink(int at, const char *path, size_t size, ssize_t result)
+{
+	note_lookup(at, path, result >= 0 || (errno == EINVAL && (int)size > 0));
+}
+
+void note_listing(int at, const char *path, bool found, int fd)
+{
+	track_descriptor(fd, note_outcome(EVENT_LIST, at, path, found));
+}
+
+void note_chdir(const char *path, bool found)
+{
+	if (found)
+		note_path(EVENT_LOOKUP, AT_FDCWD, *path == '/' ? path : ".", NULL);
+}

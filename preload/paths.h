@@ -1,0 +1,24 @@
+/* Records the paths that the host touches. Each function is called after the real one, and may read errno. */
+#pragma once
+
+#include "prefetch/recorder.h"
+
+#include <stdio.h>
+#include <sys/types.h>
+
+void note_open(int at, const char *path, int flags, int fd);
+void note_fopen(const char *path, const char *mode, const FILE *stream);
+void note_lookup(int at, const char *path, bool found);
+void note_readlink(int at, const char *path, size_t size, ssize_t result);
+
+/* `fd`, unless negative, now stands for the folder. */
+void note_listing(int at, const char *path, bool found, int fd);
+
+void note_chdir(const char *path, bool found);
+void forget_folder(void);
+
+/* Records a path that is known to be readable. Returns its event, or 0. */
+record_id note_path(enum event_kind kind, int at, const char *path, const struct signature *command);
+
+/* The working directory, or "". */
+const char *current_folder(struct recorder *recorder);

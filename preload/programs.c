@@ -1,0 +1,81 @@
+#include "preload/programs.h"
+
+#include "prefetch/path.h"
+#include "preload/guards.h"
+#include "preload/host.h"
+#include "preload/paths.h"
+
+#include <string.h>
+#include <unistd.h>
+
+/* A wrapper's stack has no room for a path. Whoever finds this taken goes without. */
+static char found[PATH_MAX];
+static bool found_taken;
+
+/* The kernel has not seen these yet, and must be the one to say EFAULT. */
+static bool arguments_are_readable(char *const *argv)
+{
+	uintptr_t list_page = 0, text_page = 0;
+
+	for (size_t i = 0; argv && i <= SIGNATURE_ARGUMENTS; i++) {
+		if (!is_readable(&argv[i], &list_page))
+			return false;
+		if (!argv[i])
+			break;
+		if (!is_readable(argv[i], &text_page))
+			return false;
+	}
+	return true;
+}
+
+static void note_missing(const char *path)
+{
+	note_path(EVENT_MISSING, AT_FDCWD, path, NULL);
+}
+
+static void note_found(struct recorder *recorder, int at, const char *path, char *const *argv)
+{
+	struct signature command;
+
+	signature_make(path, argv && argv[0] ? argv + 1 : NULL, current_folder(recorder), &command);
+	note_path(EVENT_EXEC, at, *path ? path : ".", &command);
+}
+
+bool note_program(int at, const char *path, char *const *argv, bool search)
+{
+	struct recorder *recorder = host_recorder();
+
+	if (!recorder || !is_readable(path, &(uintptr_t){ 0 }) || !arguments_are_readable(argv))
+		return false;
+	if (!search || strchr(path, '/')) {
+		long error = *path || at == AT_FDCWD ? sys(SYS_faccessat, at, path, X_OK) : 0;
+
+		if (!error)
+			note_found(recorder, at, path, argv);
+		else if (error == -ENOENT)
+			note_path(EVENT_MISSING, at, path, NULL);
+		return !error;
+	}
+
+	if (EXCHANGE(found_taken, true))
+		return true;
+	int error = path_search(path, text_variable(environ, "PATH"), found, sizeof found, note_missing);
+	if (!error)
+		note_found(recorder, AT_FDCWD, found, argv);
+	STORE(found_taken, false);
+	return !error;
+}
+
+void note_exec(int at, const char *path, char *const *argv, bool search)
+{
+	if (note_program(at, path, argv, search))
+		host_end(ENDED_BY_EXEC);
+}
+
+void note_shell(const char *command)
+{
+	const char *argv[] = { "sh", "-c", command, NULL };
+
+	if (command)
+		note_program(AT_FDCWD, "/bin/sh", (char *const *)argv, false);
+}

@@ -1,0 +1,105 @@
+#include "preload/syscalls.h"
+
+#include "preload/descriptors.h"
+#include "preload/guards.h"
+#include "preload/host.h"
+#include "preload/paths.h"
+#include "preload/programs.h"
+
+#define PATH(index) ((const char *)a[index])
+
+void before_syscall(long number, const long *a)
+{
+	switch (number) {
+	case SYS_setuid:
+	case SYS_setgid:
+	case SYS_setreuid:
+	case SYS_setregid:
+	case SYS_setresuid:
+	case SYS_setresgid:
+	case SYS_setfsuid:
+	case SYS_setfsgid:
+	case SYS_setgroups:
+	case SYS_capset:
+	case SYS_unshare:
+	case SYS_setns:
+	case SYS_chroot:
+	case SYS_pivot_root:
+	case SYS_umount2:
+	case SYS_landlock_restrict_self:
+		return host_retreat();
+	case SYS_mlockall:
+		return host_vacate();
+	case SYS_seccomp:
+		return guard_seccomp((unsigned)a[0], (const void *)a[2]);
+	case SYS_prctl:
+		return guard_prctl((int)a[0], a + 1);
+	case SYS_ptrace:
+		return guard_ptrace((int)a[0]);
+	case SYS_fcntl:
+		if ((int)a[1] == F_SETLEASE)
+			host_retreat();
+		return;
+	case SYS_exit: /* if the main thread ended alone, one of ours would decide the exit status */
+		if (host_is_active() && sys(SYS_gettid) == sys(SYS_getpid))
+			host_retreat();
+		return;
+	case SYS_exit_group:
+		return host_end(ENDED_BY_EXIT);
+	case SYS_execve:
+		return note_exec(AT_FDCWD, PATH(0), (char *const *)a[1], false);
+	case SYS_execveat:
+		return note_exec((int)a[0], PATH(1), (char *const *)a[2], false);
+	case SYS_close:
+		return forget_descriptors(a[0], a[0]);
+	case SYS_close_range:
+		return forget_descriptors(a[0], a[1]);
+	default:
+		return;
+	}
+}
+
+void after_syscall(long number, const long *a, long result)
+{
+	switch (number) {
+#ifdef SYS_open /* aarch64 has only the *at calls */
+	case SYS_open:
+		return note_open(AT_FDCWD, PATH(0), (int)a[1], (int)result);
+	case SYS_stat:
+	case SYS_lstat:
+	case SYS_access:
+		return note_lookup(AT_FDCWD, PATH(0), result == 0);
+	case SYS_readlink:
+		return note_readlink(AT_FDCWD, PATH(0), a[2], result);
+#endif
+	case SYS_openat:
+		return note_open((int)a[0], PATH(1), (int)a[2], (int)result);
+	case SYS_openat2:
+		return note_open((int)a[0], PATH(1), result >= 0 ? (int)*(const uint64_t *)a[2] : 0,
+		                 (int)result);
+	case SYS_statx:
+	case SYS_newfstatat:
+	case SYS_faccessat:
+	case SYS_faccessat2:
+		return note_lookup((int)a[0], PATH(1), result == 0);
+	case SYS_readlinkat:
+		return note_readlink((int)a[0], PATH(1), a[3], result);
+	case SYS_getdents64:
+		if (result > 0)
+			note_listing((int)a[0], ".", true, -1);
+		return;
+	case SYS_read:
+		return note_read((int)a[0], -1, result);
+	case SYS_pread64:
+	case SYS_preadv:
+		return note_read((int)a[0], a[3], result);
+	case SYS_dup:
+	case SYS_dup3:
+		return copy_descriptor((int)a[0], (int)result);
+	case SYS_chdir:
+	case SYS_fchdir:
+		return forget_folder();
+	default:
+		return;
+	}
+}

@@ -1,0 +1,93 @@
+/*
+ * Expands wrappers.def. Whatever a wrapper calls around the real function:
+ *
+ * - does not allocate, lock, or touch errno, and is no cancellation point;
+ * - has a small frame, and is safe in a signal handler and in a vfork child;
+ * - reads a path only once the kernel has, so a bad pointer still gives EFAULT.
+ *
+ * Each wrapper has a name of its own and gets libc's by an assembler label. Under libc's declaration, the
+ * compiler would trust `nonnull` and drop our checks, and fortifying would rename it.
+ */
+#include "preload/descriptors.h"
+#include "preload/guards.h"
+#include "preload/host.h"
+#include "preload/paths.h"
+#include "preload/programs.h"
+#include "preload/real.h"
+#include "preload/syscalls.h"
+
+#include <alloca.h>
+#include <dirent.h>
+#include <stdarg.h>
+
+#define EXPORT(type, name, parameters)                                                                       \
+	__attribute__((visibility("default"))) type wrap_##name parameters __asm__(#name);                   \
+	type wrap_##name parameters
+
+#define WRAP(type, name, parameters, arguments, before, after)                                               \
+	EXPORT(type, name, parameters)                                                                       \
+	{                                                                                                    \
+		__typeof__(&wrap_##name) real = real_function(REAL_##name);                                  \
+		before;                                                                                      \
+		type result = real arguments;                                                                \
+		after;                                                                                       \
+		return result;                                                                               \
+	}
+
+#define EXIT(name)                                                                                           \
+	EXPORT(void, name, (int status))                                                                     \
+	{                                                                                                    \
+		__typeof__(&wrap_##name) real = real_function(REAL_##name);                                  \
+		host_end(ENDED_BY_EXIT);                                                                     \
+		real(status);                                                                                \
+	}
+
+/* A list of arguments cannot be passed on, so it becomes an array on the stack, as it does in libc. */
+#define EXEC_LIST(name, array_form, arguments)                                                               \
+	EXPORT(int, name, (const char *path, char *first, ...))                                              \
+	{                                                                                                    \
+		size_t count = 1;                                                                            \
+		va_list rest;                                                                                \
+                                                                                                             \
+		va_start(rest, first);                                                                       \
+		while (va_arg(rest, char *))                                                                 \
+			count++;                                                                             \
+		va_end(rest);                                                                                \
+                                                                                                             \
+		char **argv = alloca((count + 1) * sizeof *argv);                                            \
+		argv[0] = first;                                                                             \
+		va_start(rest, first);                                                                       \
+		for (size_t i = 1; i <= count; i++)                                                          \
+			argv[i] = va_arg(rest, char *);                                                      \
+		int result = wrap_##array_form arguments;                                                    \
+		va_end(rest);                                                                                \
+		return result;                                                                               \
+	}
+
+#define TAKE_MODE(flags)                                                                                     \
+	mode_t mode = 0;                                                                                     \
+	if (__OPEN_NEEDS_MODE(flags)) {                                                                      \
+		va_list rest;                                                                                \
+		va_start(rest, flags);                                                                       \
+		mode = va_arg(rest, mode_t);                                                                 \
+		va_end(rest);                                                                                \
+	}
+
+/* Takes as many as the function can have, as libc does. */
+#define TAKE_WORDS(last, count)                                                                              \
+	long a[count];                                                                                       \
+	va_list rest;                                                                                        \
+	va_start(rest, last);                                                                                \
+	for (int i = 0; i < (count); i++)                                                                    \
+		a[i] = va_arg(rest, long);                                                                   \
+	va_end(rest)
+
+#include "preload/wrappers.def"
+
+/* AddressSanitizer refuses to start behind any preloaded library unless it is told this. */
+#ifndef __SANITIZE_ADDRESS__
+EXPORT(const char *, __asan_default_options, (void))
+{
+	return "verify_asan_link_order=0";
+}
+#endif
