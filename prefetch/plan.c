@@ -27,9 +27,9 @@ static int64_t cost(const struct step *step)
 	return step->unseen ? 0 : 1 + (int64_t)(ranges_cost(step->ranges, step->size) / BYTES_PER_CREDIT);
 }
 
-static int64_t first_credit(const struct forecast *forecast)
+static int64_t first_credit(const struct forecast *forecast, bool wants_all)
 {
-	return forecast->exact ? INT64_MAX / 2 : FIRST_CREDIT;
+	return forecast->exact || wants_all ? INT64_MAX / 2 : FIRST_CREDIT;
 }
 
 static bool is_off_limits(const struct plan *plan, const char *path)
@@ -66,7 +66,7 @@ static void descend(struct plan *plan, const struct forecast *parent, const stru
 	uint64_t *route =
 	        child ? allocate(&scratch.allocator, child->support.file_count * sizeof *route) : NULL;
 	size_t length = route ? forecast_route(child, child->foreseen, route) : 0;
-	int64_t credit = length ? first_credit(child) : 0;
+	int64_t credit = length ? first_credit(child, plan->wants_all) : 0;
 
 	for (size_t i = 0; i < length && credit > 0; i++) {
 		file_id file = route_file(route[i]);
@@ -181,7 +181,7 @@ struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const 
 		.children = allocate(allocator, MAX_CHILDREN * sizeof *plan->children),
 		.marks = duplicate(allocator, forecast->foreseen, slots * sizeof *plan->marks),
 		.route = allocate(allocator, slots * sizeof *plan->route),
-		.credit = first_credit(forecast),
+		.credit = first_credit(forecast, false),
 		.position = first_visible_rank(forecast),
 	};
 	if (!plan->guesses || !plan->children || !plan->marks || !plan->route)
@@ -243,6 +243,13 @@ bool plan_advance(struct plan *plan, size_t most)
 		most--;
 	}
 	return released;
+}
+
+void plan_release_all(struct plan *plan)
+{
+	plan->wants_all = true;
+	plan->credit = first_credit(plan->forecast, true);
+	plan_advance(plan, SIZE_MAX);
 }
 
 void plan_abandon(struct plan *plan, bool keep_started)

@@ -40,7 +40,7 @@ struct plan {
 	struct stream stream, last_known;
 	uint32_t position;
 	unsigned strays, leaps;
-	bool lost, needs_walk;
+	bool lost, needs_walk, wants_all;
 };
 
 /* Walks from the program's start. `ending` may be NULL. Returns NULL without memory. */
@@ -53,6 +53,9 @@ void plan_observe(struct plan *plan, file_id file);
 /* Drops and queues jobs as the observations require, at most `most` new ones. Returns whether it queued any.
  */
 bool plan_advance(struct plan *plan, size_t most);
+
+/* Queues the whole route and all descents, where no host will come to earn credit. */
+void plan_release_all(struct plan *plan);
 
 /* Cancels what is queued, except with `keep_started` for the programs that the host has started. */
 void plan_abandon(struct plan *plan, bool keep_started);

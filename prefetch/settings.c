@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+const char mode_names[][8] = { "on", "learn", "frozen", "off" };
+
 static bool parse_store(struct settings *settings, const char *value)
 {
 	settings->store_is_default = !value;
@@ -15,10 +17,8 @@ static bool parse_store(struct settings *settings, const char *value)
 
 static bool parse_mode(struct settings *settings, const char *value)
 {
-	static const char names[][8] = { "on", "learn", "frozen", "off" };
-
-	for (size_t i = 0; i < ARRAY_LENGTH(names); i++)
-		if (!strcmp(value, names[i])) {
+	for (size_t i = 0; i < ARRAY_LENGTH(mode_names); i++)
+		if (!strcmp(value, mode_names[i])) {
 			settings->mode = i;
 			return true;
 		}

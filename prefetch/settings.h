@@ -10,6 +10,8 @@
 
 enum mode { MODE_ON, MODE_LEARN, MODE_FROZEN, MODE_OFF };
 
+extern const char mode_names[MODE_OFF + 1][8];
+
 /* Holds no pointers, so that it can be copied between processes. Paths are absolute, or empty for none. */
 struct settings {
 	enum mode mode;

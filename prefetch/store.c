@@ -22,7 +22,7 @@ static bool is_trusted(const struct stat *status)
 }
 
 /* Creates `path`, and up to `parents` folders above it, but nothing in another user's private folder. */
-static int make_folder(char *path, int parents)
+static int make_folder(char *path, int parents, bool only_check)
 {
 	char *slash = strrchr(path, '/');
 	struct stat parent;
@@ -32,13 +32,29 @@ static int make_folder(char *path, int parents)
 	*slash = '\0';
 	int error = sys_stat(AT_FDCWD, *path ? path : "/", &parent);
 	if (error == -ENOENT && parents)
-		error = make_folder(path, parents - 1);
+		error = make_folder(path, parents - 1, only_check);
 	else if (!error && parent.st_uid != sys(SYS_geteuid) && !(parent.st_mode & (S_IWGRP | S_IWOTH)))
 		error = -EACCES;
+	else if (!error && only_check)
+		error = (int)sys(SYS_faccessat, AT_FDCWD, *path ? path : "/", W_OK | X_OK);
 	*slash = '/';
-	if (!error)
+	if (!error && !only_check)
 		error = (int)sys(SYS_mkdirat, AT_FDCWD, path, 0700);
 	return error == -EEXIST ? 0 : error;
+}
+
+static int make_store(const struct settings *settings, bool only_check)
+{
+	char path[sizeof settings->store];
+
+	text_copy(path, sizeof path, settings->store);
+	/* ~/.cache may be created, but never the home folder. */
+	return make_folder(path, settings->store_is_default ? 1 : 8, only_check);
+}
+
+int store_check_creation(const struct settings *settings)
+{
+	return make_store(settings, true);
 }
 
 int store_open(const struct settings *settings, enum store_access access)
@@ -47,12 +63,9 @@ int store_open(const struct settings *settings, enum store_access access)
 	struct stat status;
 
 	if (store == -ENOENT && access == STORE_WRITE) {
-		char path[sizeof settings->store];
+		int error = make_store(settings, false);
 
-		text_copy(path, sizeof path, settings->store);
-		/* ~/.cache may be created, but never the home folder. */
-		int error = make_folder(path, settings->store_is_default ? 1 : 8);
-		store = error ? error : sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY);
+		store = error ? error : sys_open(AT_FDCWD, settings->store, O_RDONLY | O_DIRECTORY);
 	}
 	if (store < 0)
 		return store;

@@ -17,6 +17,9 @@ enum store_access { STORE_READ, STORE_WRITE /* creates the folder if need be */ 
  */
 int store_open(const struct settings *settings, enum store_access access);
 
+/* What store_open would make of a folder that is missing: 0 or a negative errno. Creates nothing. */
+int store_check_creation(const struct settings *settings);
+
 void store_name(const char *program, char ret[STORE_NAME_SIZE]);
 bool store_is_model_name(const char *name);
 

@@ -142,6 +142,14 @@ int next_option(const struct command *command, int argc, char **argv)
 	return found - FIRST_OPTION;
 }
 
+void expect_operands(const struct command *command, int argc, char **argv, int least, int most)
+{
+	if (argc - optind < least)
+		usage_error(command, "%s needs %s", command->name, command->operands);
+	if (argc - optind > most)
+		usage_error(command, "unexpected argument '%s'", argv[optind + most]);
+}
+
 unsigned long option_number(const struct command *command, int option, unsigned long least,
                             unsigned long most)
 {

@@ -31,6 +31,9 @@ int next_option(const struct command *command, int argc, char **argv);
 unsigned long option_number(const struct command *command, int option, unsigned long least,
                             unsigned long most);
 
+/* Exits unless there are from `least` to `most` operands. Call it after the last option. */
+void expect_operands(const struct command *command, int argc, char **argv, int least, int most);
+
 void print_help(const struct command *command);
 
 /*

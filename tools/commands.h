@@ -6,7 +6,13 @@
 /* clang-format off */
 #define COMMANDS(X) \
 	X(run) \
+	X(bench) \
 	X(report) \
+	X(list) \
+	X(show) \
+	X(warm) \
+	X(forget) \
+	X(doctor) \
 	/* end */
 /* clang-format on */
 

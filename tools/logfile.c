@@ -1,11 +1,16 @@
 #include "tools/logfile.h"
 
+#include "prefetch/bounds.h"
 #include "tools/command.h"
 
 #include <ctype.h>
+#include <errno.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 /* clang-format off */
 enum column {
@@ -303,6 +308,26 @@ bool log_row_is_reference(const struct log_row *row)
 {
 	return row->event == LOG_START ||
 	       (row->event == LOG_ACCESS && !row->failed && (row->op == LOG_OPEN || row->op == LOG_LOAD));
+}
+
+const char *log_problem(const char *path)
+{
+	struct stat status;
+
+	if (stat(path, &status) == 0) {
+		if (!S_ISREG(status.st_mode))
+			return "it is not a regular file";
+		if (status.st_size >= MAX_LOG_SIZE)
+			return "it has reached the limit on a log's size";
+		return access(path, W_OK) ? strerror(errno) : NULL;
+	}
+	if (errno != ENOENT || !*path)
+		return strerror(errno);
+
+	char *copy = must(strdup(path));
+	const char *problem = access(dirname(copy), W_OK | X_OK) ? strerror(errno) : NULL;
+	free(copy);
+	return problem;
 }
 
 const char *log_op_name(enum log_op op)

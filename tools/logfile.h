@@ -52,5 +52,8 @@ bool logfile_next(struct logfile *log, struct log_row *ret);
 /* Whether the row is a reference when the log is read as a trace. */
 bool log_row_is_reference(const struct log_row *row);
 
+/* Says why the library could not append to a log at `path`, or returns NULL. */
+const char *log_problem(const char *path);
+
 const char *log_op_name(enum log_op op);
 const char *log_outcome_name(enum log_outcome outcome);

@@ -1,6 +1,5 @@
 /* fprefetch report: sums up logs as text, as JSON or as a page. */
 #include "tools/commands.h"
-#include "tools/json.h"
 #include "tools/report_page.h"
 #include "tools/text.h"
 
@@ -73,14 +72,6 @@ static void print_report(struct summary *summary)
 		print_breakdown(summary, by);
 	print_costliest(summary, MEASURE_MISSED);
 	print_costliest(summary, MEASURE_WASTED);
-}
-
-static void json_amount(struct json *json, const char *key, struct amount amount)
-{
-	json_begin_object(json, key);
-	json_unsigned(json, "files", amount.files);
-	json_unsigned(json, "bytes", amount.bytes);
-	json_end_object(json);
 }
 
 static void json_amounts(struct json *json, enum breakdown by, const struct amount *amounts)

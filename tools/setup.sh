@@ -11,7 +11,9 @@ test_packages=(
 	bzip2
 	chromium
 	libcmocka-dev
+	openssh-sftp-server
 	python3-pytest
+	sshfs
 	strace
 	xz-utils
 	zstd
@@ -51,7 +53,8 @@ apt_install() (
 			say "this system has no package $package; going on without it"
 		fi
 	done
-	apt-get install -qq --yes --no-install-recommends -o DPkg::Lock::Timeout=120 "${available[@]}" </dev/null >&2
+	apt-get install -qq --yes --no-install-recommends -o DPkg::Lock::Timeout=120 -o DPkg::Use-Pty=0 \
+		"${available[@]}" </dev/null >/dev/null
 )
 
 # Installs those of the named packages that are missing. Where it cannot, it names them and goes on, since

@@ -15,6 +15,14 @@ const char *const measure_names[] = { MEASURES(MEASURE_NAME) };
 const char *const measure_meanings[] = { MEASURES(MEASURE_MEANING) };
 const char *const breakdown_names[] = { "program", "heuristic", "operation" };
 
+void json_amount(struct json *json, const char *key, struct amount amount)
+{
+	json_begin_object(json, key);
+	json_unsigned(json, "files", amount.files);
+	json_unsigned(json, "bytes", amount.bytes);
+	json_end_object(json);
+}
+
 static int compare_names(const void *a, const void *b)
 {
 	return strcmp(((const struct group *)a)->name, ((const struct group *)b)->name);

@@ -1,6 +1,7 @@
 /* Counts what a log says was predicted, used, late, wasted and missed. Start from a zeroed summary. */
 #pragma once
 
+#include "tools/json.h"
 #include "tools/logfile.h"
 
 #include <stdio.h>
@@ -22,6 +23,8 @@ extern const char *const measure_names[MEASURE_COUNT], *const measure_meanings[M
 struct amount {
 	uint64_t files, bytes;
 };
+
+void json_amount(struct json *json, const char *key, struct amount amount);
 
 /* The totals of one program, heuristic, operation or path. */
 struct group {

@@ -7,6 +7,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 size_t utf8_length(const char *text)
@@ -70,6 +71,18 @@ struct short_text format_seconds(double seconds)
 		snprintf(result.text, sizeof result.text, "%.1f ms", seconds * 1000);
 	else
 		snprintf(result.text, sizeof result.text, "%.2f s", seconds);
+	return result;
+}
+
+struct short_text format_date(int64_t seconds)
+{
+	struct short_text result;
+	time_t time = (time_t)seconds;
+	struct tm parts;
+
+	if (!localtime_r(&time, &parts) ||
+	    !strftime(result.text, sizeof result.text, "%Y-%m-%d %H:%M", &parts))
+		return (struct short_text){ "-" };
 	return result;
 }
 

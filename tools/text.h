@@ -21,6 +21,7 @@ struct short_text {
 
 struct short_text format_bytes(uint64_t bytes);   /* "1.5 MiB" */
 struct short_text format_seconds(double seconds); /* "12.3 ms" */
+struct short_text format_date(int64_t seconds);   /* "2024-03-01 09:30", in local time */
 
 /* "s", unless `count` is 1. */
 const char *plural(uint64_t count);

@@ -1,5 +1,6 @@
 # Each NAME is a cmocka program, NAME_test.c.
 unit_tests = [
+  'comparison',
 ]
 
 foreach name : unit_tests

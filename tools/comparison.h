@@ -1,0 +1,33 @@
+/* What the times of cold, prefetched and warm starts show, and how surely. */
+#pragma once
+
+#include <stddef.h>
+
+enum start { COLD, PREFETCHED, WARM, START_COUNT };
+enum { FEWEST_RUNS = 2, MOST_RUNS = 1000 };
+
+struct timings {
+	size_t runs;
+	double seconds[START_COUNT][MOST_RUNS];
+};
+
+struct estimate {
+	double mean, deviation, least, most;
+};
+
+/* A ratio of mean times, with its 95% confidence interval. */
+struct ratio {
+	double value, low, high;
+};
+
+enum verdict { FASTER, SLOWER, WITHIN_NOISE, NOTHING_TO_GAIN };
+
+struct comparison {
+	struct estimate times[START_COUNT];
+	struct ratio speedup; /* cold over prefetched */
+	struct ratio limit;   /* cold over warm */
+	double gap_closed;    /* NaN unless cold starts are clearly slower than warm ones */
+	enum verdict verdict;
+};
+
+struct comparison compare_timings(const struct timings *timings);
