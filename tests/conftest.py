@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "sample_app")
 
 
 @pytest.fixture(autouse=True)
@@ -14,3 +14,10 @@ def clean_environment(monkeypatch, tmp_path):
         if name.startswith("FPREFETCH_") or name == "LD_PRELOAD":
             monkeypatch.delenv(name)
     monkeypatch.setenv("FPREFETCH_DIR", str(tmp_path / "store"))
+
+
+@pytest.fixture
+def sample_app(tmp_path):
+    from sample_app import SampleApp
+
+    return SampleApp(tmp_path)

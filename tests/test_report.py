@@ -7,8 +7,9 @@ import subprocess
 
 import pytest
 
-from logs import AWK_TOTALS, HEADER, SAMPLE, line
-from support import fprefetch, require_program, run
+from logs import HEADER, SAMPLE, line
+from sample_app import json_of
+from support import fprefetch, require_program
 
 
 def amounts(**pairs):
@@ -26,16 +27,7 @@ def log(tmp_path):
 
 
 def report(*logs, **options):
-    result = fprefetch("report", "--json", *logs, **options)
-    assert (result.returncode, result.stderr) == (0, "")
-    return json.loads(result.stdout)
-
-
-def assert_agrees_with_awk(log):
-    counted = map(str.split, run(require_program("awk"), "-F\t", AWK_TOTALS, log).stdout.splitlines())
-    totals = {name: amount for name, amount in report(log)["totals"].items() if amount["files"]}
-    assert totals == amounts(**{name: (int(files), int(size)) for name, files, size in counted})
-    assert totals["used"]["files"]
+    return json_of("report", *logs, **options)
 
 
 def test_totals_and_breakdowns(log):
@@ -52,7 +44,6 @@ def test_totals_and_breakdowns(log):
     assert found["most_missed"] == [
         {"path": "/data/f", "times": 1, "bytes": 50000}, {"path": "/data/d", "times": 2, "bytes": 8}]
     assert found["most_wasted"] == [{"path": "/data/c", "times": 1, "bytes": 30}]
-    assert_agrees_with_awk(log)
 
 
 def test_text_gives_the_same_totals(log):

@@ -15,6 +15,7 @@ test_packages=(
 	python3-pytest
 	sshfs
 	strace
+	util-linux-extra
 	xz-utils
 	zstd
 )
