@@ -1,11 +1,13 @@
 """A small program with files of its own, for the tests of the commands that act on models."""
 
 import json
+import mmap
 import os
 import shutil
 import time
 
-from support import LIBRARY, fprefetch, require, require_program, run
+from launches import evict, launch, resident_pages
+from support import fprefetch, require_program
 
 LARGE_SIZE = 4 << 20
 
@@ -35,20 +37,14 @@ class SampleApp:
         time.sleep(0.02)  # a file made within a clock tick of the launch would pass for a temporary one
 
     def learn(self, *arguments):
-        assert run(self.path, *arguments, env={"LD_PRELOAD": LIBRARY}).returncode == 0
+        assert launch(self.path, *arguments).returncode == 0
 
     def evict(self):
-        for path in self.data.iterdir():
-            with open(path) as file:
-                os.fsync(file.fileno())
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        require(not any(self.cached().values()), "needs a temporary folder whose files can be evicted")
+        evict(*self.data.iterdir())
 
     def cached(self):
         """The bytes of each data file that are in the page cache."""
-        paths = sorted(self.data.iterdir())
-        counts = run(require_program("fincore"), "--bytes", "--noheadings", "--output=RES", *paths).stdout.split()
-        return {path.name: int(count) for path, count in zip(paths, counts)}
+        return {path.name: len(resident_pages(path)) * mmap.PAGESIZE for path in self.data.iterdir()}
 
 
 def json_of(command, *arguments, **options):

@@ -11,7 +11,7 @@ import pytest
 
 from logs import AWK_TOTALS
 from sample_app import LARGE_SIZE, json_of
-from support import COMMAND, ROOT, fprefetch, require, require_program, run
+from support import COMMAND, LIBRARY, ROOT, fprefetch, require, require_program, run
 
 
 @pytest.fixture(autouse=True)
@@ -44,7 +44,8 @@ def test_evicts_the_commands_files_and_no_others(sample_app):
     sample_app.evict()
     (sample_app.data / "c").read_bytes()
     seen = sample_app.folder / "seen"
-    look = f"cd {sample_app.data}; {require_program('fincore')} --noheadings --output=PAGES a b large c | xargs >>{seen}"
+    fincore = require_program("fincore")
+    look = f"cd {sample_app.data}; {fincore} --noheadings --output=PAGES a b large c | xargs >>{seen}"
     found = json_of("bench", "--runs", 2, "--prepare", look, sample_app.path)
     states = [[int(pages) > 0 for pages in line.split()] for line in seen.read_text().splitlines()]
     assert states == [[False, False, False, True]] * 6
@@ -67,7 +68,7 @@ def test_an_ordinary_user_can_check_files_that_it_cannot_write(sample_app, tmp_p
     folder = tmp_path / "public"
     folder.mkdir()
     folder.chmod(0o777)
-    for path in (COMMAND, COMMAND.parent.parent / "preload/libfprefetch.so", sample_app.data / "large"):
+    for path in (COMMAND, LIBRARY, sample_app.data / "large"):
         shutil.copy(path, folder)
     # The folders above tmp_path are closed to other users, so it is mounted elsewhere.
     result = run("unshare", "--mount", "sh", "-c", 'mount --bind "$0" /mnt && cd /mnt && exec "$@"', folder,

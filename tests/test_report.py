@@ -65,6 +65,11 @@ def test_says_why_nothing_happened(rows, advice):
     assert advice in fprefetch("report", "-", input=HEADER + rows).stdout
 
 
+def test_nearly_all_is_not_shown_as_all():
+    text = SAMPLE + line(1, "access", "predicted", "/a") * 20000
+    assert "\n99.9% of the accesses" in fprefetch("report", "-", input=text).stdout
+
+
 def test_shares_of_nothing_are_null():
     found = report("-", input=HEADER)
     assert (found["coverage"], found["accuracy"], found["programs"]) == (None, None, [])

@@ -48,12 +48,13 @@ def see(tmp_path, log, expression, *flags):
 @pytest.mark.parametrize("scheme, background", [(1, "rgb(255, 255, 255)"), (0, "rgb(18, 22, 28)")])
 def test_draws_every_kind_in_light_and_dark(tmp_path, scheme, background):
     seen = see(tmp_path, SAMPLE,
-               '[getComputedStyle(document.body).backgroundColor, painted(), byId("totals").rows[1].innerText,'
+               '[getComputedStyle(document.body).backgroundColor, painted(),'
+               ' [...byId("totals").rows[1].cells].map(cell => cell.innerText),'
                ' byId("launch").length, filtered("/data/b")]', f"--blink-settings=preferredColorScheme={scheme}")
     assert seen == [
         background,
         ["ahead", "used", "late", "wasted", "predicted", "missed"],
-        "4 1.2 KiB\t2 1000 B\t1 200 B\t1 30 B\t1 0 B\t3 48.8 KiB",
+        ["4\n1.2 KiB", "2\n1000 B", "1\n200 B", "1\n30 B", "1\n0 B", "3\n48.8 KiB"],
         1,
         "/data/b\napp[10]: predicted by PR at 1 ms, 200 bytes fetched from 2 ms to 9 ms, late\n"
         "app[10]: open at 6 ms, predicted",

@@ -27,7 +27,7 @@ static const char style[] =
         "  margin-right: .35em; background: var(--mark) }\n"
         "#timeline { width: 100%; height: 27rem; display: block; cursor: crosshair }\n"
         "#detail { min-height: 4.5em; margin: 0; padding: .4rem .7rem; background: var(--panel) }\n"
-        "td small { color: var(--faint); display: inline-block; min-width: 4.6em }\n";
+        "td small { color: var(--faint); display: block }\n";
 
 static const char timeline_markup[] =
         "<h2>Timeline</h2>\n"
@@ -139,7 +139,7 @@ static void write_amounts(FILE *out, enum breakdown by, const struct amount *amo
 {
 	for (enum measure measure = 0; measure < MEASURE_COUNT; measure++)
 		if (breakdown_has(by, measure))
-			fprintf(out, "<td>%" PRIu64 " <small>%s</small></td>", amounts[measure].files,
+			fprintf(out, "<td>%" PRIu64 "<small>%s</small></td>", amounts[measure].files,
 			        format_bytes(amounts[measure].bytes).text);
 }
 
@@ -195,13 +195,22 @@ static void write_costliest(FILE *out, struct summary *summary, enum measure mea
 	fputs("</table>\n", out);
 }
 
+/* After the program that started first. */
+static char *make_title(const struct timeline *timeline)
+{
+	const struct mark *first = timeline->marks;
+
+	if (!timeline->count)
+		return format_string("Prefetching");
+	for (size_t i = 1; i < timeline->count; i++)
+		if (timeline->marks[i].time < first->time)
+			first = &timeline->marks[i];
+	return format_string("Prefetching for %s", basename(timeline->strings.items[first->program]->name));
+}
+
 void write_report_page(const char *path, struct summary *summary, const struct timeline *timeline)
 {
-	const struct groups *programs = &summary->breakdowns[BY_PROGRAM];
-	char *title = programs->count
-	                      ? format_string("Prefetching for %s%s", basename(programs->items[0]->name),
-	                                      programs->count > 1 ? " and others" : "")
-	                      : format_string("Prefetching");
+	char *title = make_title(timeline);
 	struct html_page page = html_begin(path, title, style);
 
 	fputs("<p>", page.out);

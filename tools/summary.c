@@ -181,6 +181,12 @@ double summary_accuracy(const struct summary *summary)
 	return share_without(summary->totals[MEASURE_PREDICTED].files, summary->totals[MEASURE_WASTED].files);
 }
 
+/* One miss in 20,000 must not be rounded to 100.0%. */
+static double percent(double share)
+{
+	return share < 1 && share > 0.999 ? 99.9 : 100 * share;
+}
+
 void summary_print_verdict(const struct summary *summary, FILE *out)
 {
 	uint64_t ahead = summary->ahead_used.files + summary->ahead_wasted.files;
@@ -190,7 +196,7 @@ void summary_print_verdict(const struct summary *summary, FILE *out)
 	if (summary->totals[MEASURE_PREDICTED].files && summary->accesses)
 		fprintf(out,
 		        "%.1f%% of the accesses were predicted, and %.1f%% of the predictions were right.\n",
-		        100 * summary_coverage(summary), 100 * summary_accuracy(summary));
+		        percent(summary_coverage(summary)), percent(summary_accuracy(summary)));
 	if (ahead)
 		fprintf(out,
 		        "%" PRIu64 " file%s (%s) predicted early for child programs, %" PRIu64

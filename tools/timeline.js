@@ -49,10 +49,13 @@ function splitLaunches(marks) {
 // Paths that were wanted come first, then those that were only predicted.
 function makeRows(marks, filter) {
   const byPath = new Map();
-  const shown = marks.filter((mark) => KINDS[mark.kind] && mark.path.includes(filter));
-  for (const mark of shown) if (KINDS[mark.kind].isAccess) byPath.set(mark.path, []);
-  for (const mark of shown) byPath.get(mark.path)?.push(mark) ?? byPath.set(mark.path, [mark]);
-  return [...byPath.values()];
+  const shown = marks.filter((mark) => mark.path.includes(filter));
+  for (const mark of shown) if (mark.kind === "start" || KINDS[mark.kind].isAccess) byPath.set(mark.path, []);
+  for (const mark of shown) {
+    if (!byPath.has(mark.path)) byPath.set(mark.path, []);
+    if (mark.kind !== "start") byPath.get(mark.path).push(mark);
+  }
+  return [...byPath.values()].filter((row) => row.length);
 }
 
 const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
@@ -101,8 +104,10 @@ function drawStarts() {
     if (mark.kind !== "start" || mark.time < view.start || mark.time > view.end || xOf(mark.time) < freeFrom) continue;
     const name = printable(baseName(mark.program));
     pen.fillRect(xOf(mark.time), 2, 1, MARGIN.top - 2);
-    pen.fillText(name, xOf(mark.time) + 4, 11);
-    freeFrom = xOf(mark.time) + pen.measureText(name).width + 8;
+    const width = pen.measureText(name).width;
+    const fits = xOf(mark.time) + 4 + width < canvas.clientWidth, x = xOf(mark.time) + (fits ? 4 : -4 - width);
+    if (x >= freeFrom) pen.fillText(name, x, 11);
+    freeFrom = xOf(mark.time) + width + 8;
   }
 }
 
