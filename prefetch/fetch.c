@@ -21,11 +21,11 @@ enum device_kind { UNKNOWN, UNTESTED, TESTING, KEEPS_DATA, FORGETS_DATA, PSEUDO 
 
 static bool read_waits(int fd, uint64_t offset)
 {
-	long before = sys_sleep_count();
+	long before = sys_miss_count();
 	char byte = 0;
 
 	sys(SYS_pread64, fd, &byte, 1, offset);
-	return sys_sleep_count() != before;
+	return sys_miss_count() != before;
 }
 
 /* Returns NULL if nothing on the file's device may be opened. */
@@ -203,12 +203,12 @@ int64_t fetch(struct storage *storage, const struct piece *piece)
 
 bool fetch_would_wait(struct storage *storage, const struct piece *piece)
 {
-	long before = sys_sleep_count();
+	long before = sys_miss_count();
 	struct stat status;
 	struct device *device = NULL;
 	AUTO_CLOSE int handle = look_up(storage, piece, &status, &device);
 
-	if (sys_sleep_count() != before)
+	if (sys_miss_count() != before)
 		return true;
 	if (handle < 0 || piece->op == OP_LIST || !LOAD(storage->budget))
 		return false;

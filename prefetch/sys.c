@@ -152,12 +152,12 @@ void sys_try_flock(int fd)
 		sys_sleep(200 + 50 * i);
 }
 
-long sys_sleep_count(void)
+long sys_miss_count(void)
 {
 	struct rusage usage = { 0 };
 
 	sys(SYS_getrusage, RUSAGE_THREAD, &usage);
-	return usage.ru_nvcsw;
+	return usage.ru_nvcsw + usage.ru_inblock; /* a fast disk may answer before the thread sleeps */
 }
 
 bool sys_process_missed(void)

@@ -114,8 +114,8 @@ int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), v
 /* Takes an advisory lock if it can be had soon. Callers must be correct without it. */
 void sys_try_flock(int fd);
 
-/* How often this thread has slept. If a call on a file changes the count, it missed the cache. */
-long sys_sleep_count(void);
+/* Changes when this thread sleeps or reads from a disk. A call on a file that changes it missed the cache. */
+long sys_miss_count(void);
 
 /* Whether this process has had to wait for storage. */
 bool sys_process_missed(void);

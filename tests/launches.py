@@ -108,7 +108,7 @@ def evict(*paths):
                 "needs a temporary folder whose files can leave the page cache (set TMPDIR)")
 
 
-def read_log(path, **wanted):
+def read_log(path, /, **wanted):
     """The log's rows that have the wanted values."""
     with open(path, newline="") as file:
         rows = list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))

@@ -1,0 +1,134 @@
+"""What a launch leaves in the model, seen through what the next one predicts."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from launches import ACTOR, WAYS, act, eventually, make_files, models, paused, read_log, reads
+from support import require_program, run
+
+each_way = pytest.mark.parametrize("way", WAYS)
+
+
+@pytest.fixture
+def learned(tmp_path):
+    """Gives the op of each path that the program's model predicts."""
+
+    def predictions(program=ACTOR, env=None):
+        log = tmp_path / "log"
+        log.unlink(missing_ok=True)
+        act([], program, env={"FPREFETCH_MODE": "frozen", "FPREFETCH_LOG": log, **(env or {})})
+        return {Path(row["path"]): row["op"] for row in read_log(log, event="predict") if row["outcome"] != "held"}
+
+    return predictions
+
+
+def stamps():
+    return [(model.stat().st_ino, model.stat().st_mtime_ns) for model in models()]
+
+
+@each_way
+@pytest.mark.parametrize("ending", ["ignore", "_exit", "exec:true"])
+def test_every_ending_teaches(tmp_path, learned, way, ending):
+    (data,) = make_files(tmp_path, "data")
+    act([*reads(data), ending], way=way)
+    assert learned()[data] == "open"
+
+
+@each_way
+def test_a_host_that_is_killed_after_its_start_up_teaches(tmp_path, learned, way):
+    (data,) = make_files(tmp_path, "data")
+    with paused([*reads(data), "pause"], way=way) as host:
+        assert eventually(models)
+        host.kill()
+        host.wait()
+    assert learned()[data] == "open"
+
+
+@each_way
+def test_a_pause_does_not_split_a_launch(tmp_path, learned, way):
+    before, after = make_files(tmp_path, "before", "after")
+    with paused([*reads(before), "pause", *reads(after)], way=way) as host:
+        assert eventually(models)
+        assert eventually(lambda: len(os.listdir(f"/proc/{host.pid}/task")) == 1)
+    assert {before, after} <= learned().keys()
+
+
+def test_lookups_listings_and_relative_names(tmp_path, learned):
+    make_files(tmp_path, "sub/data", "sub/seen", "sub/folder/entry")
+    act([f"chdir:{tmp_path}", "chdir:sub", "read:./data", "stat:seen", "stat:absent", "list:folder/"])
+    ops = learned()
+    assert [ops[tmp_path / "sub" / name] for name in ("data", "seen", "absent", "folder")] == [
+        "open", "lookup", "lookup", "list"]
+
+
+def test_temporary_pseudo_and_written_files_are_not_learned(tmp_path, learned):
+    kept, output, doomed = make_files(tmp_path, "kept", "output", "doomed")
+    made, disguised = tmp_path / "made", tmp_path / "disguised"
+    disguised.symlink_to("/proc/version")
+    with tempfile.NamedTemporaryFile(dir="/tmp") as handed_over:
+        act([f"stat:{output}", f"write:{output}", f"write:{made}", *reads(made, doomed), f"unlink:{doomed}",
+             *reads("/proc/version", disguised, handed_over.name, kept)])
+    assert [path for path in learned() if path.parts[1] in ("tmp", "proc") or path.is_relative_to(tmp_path)
+            if path != ACTOR and path.suffix != ".so"] == [kept]
+
+
+@each_way
+def test_the_loaders_files_and_failed_probes_are_learned(tmp_path, learned, way):
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "source.c").write_text("int unused;\n")
+    compile = [require_program("cc"), "-shared", "-fPIC", tmp_path / "source.c", "-Wl,--no-as-needed", "-o"]
+    run(*compile, tmp_path / "lib/libinner.so", check=True)
+    run(*compile, tmp_path / "outer.so", f"-L{tmp_path}/lib", "-linner", "-Wl,-rpath,$ORIGIN/lib", check=True)
+    act([f"dlopen:{tmp_path}/outer.so"], way=way, env={"LD_LIBRARY_PATH": tmp_path / "empty"})
+    ops = learned()
+    assert ops[tmp_path / "outer.so"] == ops[tmp_path / "lib/libinner.so"] == "load"
+    assert ops[tmp_path / "empty/libinner.so"] == ops[tmp_path / "empty/libc.so.6"] == "lookup"
+    assert [op for path, op in ops.items() if path.name == "libc.so.6" and path.exists()] == ["load"]
+
+
+@each_way
+def test_a_launch_that_goes_as_foreseen_writes_nothing(tmp_path, way):
+    files = make_files(tmp_path, *"abc")
+    act(reads(*files), way=way)
+    before = stamps()
+    act(reads(*files), way=way)
+    act(reads(*reversed(files)), way=way)
+    assert stamps() == before
+    act(reads(*files[:2]), way=way)
+    assert stamps() != before
+
+
+def test_a_predictor_that_needs_repeats_gets_them(tmp_path, learned):
+    (data,) = make_files(tmp_path, "data")
+    env = {"FPREFETCH_PREDICTOR": "stable:m=3"}
+    predicted = []
+    for _ in range(3):
+        act(reads(data), env=env)
+        predicted.append(data in learned(env=env))
+    assert predicted == [False, False, True]
+
+
+def test_a_program_that_was_idle_is_learned_when_it_works(tmp_path, learned):
+    (data,) = make_files(tmp_path, "data")
+    program = shutil.copy(ACTOR, tmp_path / "program")
+    for _ in range(2):
+        act([], program)
+    for _ in range(3):
+        act(reads(data), program)
+    assert data in learned(program)
+
+
+@each_way
+def test_a_warm_launch_starts_no_worker(tmp_path, way):
+    files = make_files(tmp_path, *map(str, range(50)))
+    log = tmp_path / "log"
+    for _ in range(2):
+        act(reads(*files), way=way)
+    with paused([*reads(*files), "pause"], way=way, env={"FPREFETCH_LOG": log}):
+        assert eventually(log.exists)
+    assert {row["fetch_start"] for row in read_log(log, event="predict")} == {"-"}
