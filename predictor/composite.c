@@ -38,9 +38,9 @@ struct history {
 	file_id files[];
 };
 
-static size_t record_size(const struct predictor *predictor)
+static void prepare(struct predictor *predictor)
 {
-	return sizeof(struct history) + 3 * sizeof(file_id) * predictor_setting(predictor, HISTORY);
+	predictor->record_size += 3 * sizeof(file_id) * predictor_setting(predictor, HISTORY);
 }
 
 void composite_offers(const struct predictor *composite, const struct stream *stream,
@@ -170,7 +170,8 @@ const struct predictor_kind composite_kind = {
 	.summary = "the heaviest offer of four heuristics, behind a confidence gate",
 	.parameters = parameters,
 	.weighs_alpha = true,
-	.record_size = record_size,
+	.record_size = sizeof(struct history),
+	.prepare = prepare,
 	.learn = learn,
 	.predict = predict,
 	.add_successors = add_successors,

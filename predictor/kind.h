@@ -3,7 +3,7 @@
 
 #include "predictor/predictor.h"
 
-enum { MAX_PARAMETERS = 8 };
+enum { MAX_PARAMETERS = 8, MAX_DEAD_ZONE = 5, MAX_WINDOW = 10 };
 
 struct parameter {
 	const char *name; /* NULL ends a list */
@@ -22,7 +22,9 @@ struct predictor_kind {
 	/* The size of a struct that starts with a struct predictor, or 0 if that is all the kind needs. */
 	size_t size;
 	/* The bytes kept for each file, zero at first; see predictor_record(). */
-	size_t (*record_size)(const struct predictor *predictor);
+	size_t record_size;
+	/* Optional: sets up the zeroed predictor from its settings. It may add to predictor->record_size. */
+	void (*prepare)(struct predictor *predictor);
 	/* `file` follows stream->recent[0], which is a file. Both have records. Returns 0 or -ENOMEM. */
 	int (*learn)(struct predictor *predictor, const struct stream *stream, file_id file);
 	/* stream->recent[0] has a record, and `ret` has room for MAX_PREDICTIONS. */
@@ -40,6 +42,7 @@ struct predictor {
 	struct allocator *allocator;
 	double settings[MAX_PARAMETERS]; /* in the order of kind->parameters */
 	float threshold;                 /* alpha / (1 + alpha): the weight at which a prediction pays */
+	unsigned dead_zone, window; /* an offer is for the `window` references after the next `dead_zone` */
 	char *records;
 	size_t record_size, record_capacity;
 	file_id highest_file;
@@ -65,10 +68,22 @@ static inline struct prediction plain_offer(const struct predictor *predictor, f
 	return (struct prediction){ file, weight, 1, accepted, predictor->kind->name };
 }
 
+/* The predict() of a kind whose record starts with the file to offer, or NO_FILE. */
+size_t predict_stored_file(const struct predictor *predictor, const struct stream *stream,
+                           struct prediction *ret);
+
 static inline bool is_offered(const struct prediction *offers, size_t count, file_id file)
 {
 	for (size_t i = 0; i < count; i++)
 		if (offers[i].file == file)
 			return true;
 	return false;
+}
+
+/* Adds `offer` unless its file is there already or the list is full. Returns the new count. */
+static inline size_t append_offer(struct prediction *offers, size_t count, struct prediction offer)
+{
+	if (count < MAX_PREDICTIONS && !is_offered(offers, count, offer.file))
+		offers[count++] = offer;
+	return count;
 }

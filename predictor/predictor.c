@@ -10,7 +10,16 @@
 /* clang-format off */
 #define KINDS(X) \
 	X(last) \
+	X(first) \
+	X(stable) \
+	X(popular) \
 	X(composite) \
+	X(experts) \
+	X(perceptron) \
+	X(fmoc) \
+	X(graph) \
+	X(group) \
+	X(blend) \
 	/* end */
 /* clang-format on */
 
@@ -37,7 +46,10 @@ int predictor_new(const char *spec, double alpha, struct allocator *allocator, s
 	predictor->allocator = allocator;
 	memcpy(predictor->settings, parsed.settings, sizeof parsed.settings);
 	predictor->threshold = (float)(alpha / (1 + alpha));
-	predictor->record_size = parsed.kind->record_size(predictor);
+	predictor->window = 1;
+	predictor->record_size = parsed.kind->record_size;
+	if (parsed.kind->prepare)
+		parsed.kind->prepare(predictor);
 	*ret = predictor;
 	return 0;
 }
@@ -104,4 +116,15 @@ size_t predictor_successors(const struct predictor *predictor, const struct stre
 	if (predictor->kind->add_successors && knows_latest(predictor, stream))
 		count = predictor->kind->add_successors(predictor, stream, ret, count);
 	return count;
+}
+
+size_t predict_stored_file(const struct predictor *predictor, const struct stream *stream,
+                           struct prediction *ret)
+{
+	const file_id *file = predictor_record(predictor, stream->recent[0]);
+
+	if (*file == NO_FILE)
+		return 0;
+	*ret = plain_offer(predictor, *file, 1, true);
+	return 1;
 }

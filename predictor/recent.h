@@ -28,3 +28,24 @@ static inline unsigned most_frequent(const file_id *files, unsigned count, file_
 	}
 	return most;
 }
+
+/* The latest successor, and how many times running it has come. */
+struct run {
+	file_id file;
+	uint32_t length;
+};
+
+static inline uint32_t run_extend(struct run *run, file_id file)
+{
+	if (run->file != file)
+		*run = (struct run){ file, 0 };
+	if (run->length < UINT32_MAX)
+		run->length++;
+	return run->length;
+}
+
+/* The record of a predictor that chooses a successor by its run. */
+struct run_choice {
+	file_id chosen;
+	struct run run;
+};
