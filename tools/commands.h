@@ -8,6 +8,7 @@
 	X(run) \
 	X(bench) \
 	X(report) \
+	X(simulate) \
 	X(list) \
 	X(show) \
 	X(warm) \

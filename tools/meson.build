@@ -28,6 +28,7 @@ command_sources = files(
   'unpack.c',
   'warm.c',
 )
+subdir('simulate')
 
 timeline_script = custom_target(
   'timeline.js.inc',

@@ -1,0 +1,67 @@
+#include "tools/simulate/names.h"
+
+#include "predictor/numbers.h"
+#include "tools/command.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct name {
+	size_t length;
+	char text[];
+};
+
+static uint64_t hash_text(const char *text, size_t length)
+{
+	uint64_t hash = length, word = 0;
+
+	if (length < sizeof word) {
+		memcpy(&word, text, length);
+		return hash_step(word, length);
+	}
+	for (size_t i = 0; i + sizeof word < length; i += sizeof word) {
+		memcpy(&word, text + i, sizeof word);
+		hash = hash_step(hash, word);
+	}
+	memcpy(&word, text + length - sizeof word, sizeof word);
+	return hash_step(hash, word);
+}
+
+uint32_t names_number(struct names *names, const char *text, size_t length)
+{
+	uint64_t key = hash_text(text, length);
+	uint32_t number;
+
+	/* Names whose hashes collide take the following keys. */
+	for (; (number = map_get(&names->by_hash, key)); key++) {
+		const struct name *name = names->by_number[number];
+
+		if (name->length == length && !memcmp(name->text, text, length))
+			return number;
+	}
+
+	struct name *name = must(calloc(1, sizeof *name + length + 1));
+	name->length = length;
+	memcpy(name->text, text, length);
+	number = ++names->count;
+	if (number >= names->capacity)
+		array_grow(&heap, &names->by_number, &names->capacity, (size_t)number + 1,
+		           sizeof(struct name *));
+	names->by_number[number] = name;
+	map_add(&names->by_hash, key, number);
+	return number;
+}
+
+const char *names_text(const struct names *names, uint32_t number)
+{
+	return number ? names->by_number[number]->text : "-";
+}
+
+void names_free(struct names *names)
+{
+	for (uint32_t number = names->count; number; number--)
+		free(names->by_number[number]);
+	free(names->by_number);
+	map_free(&names->by_hash);
+	*names = (struct names){ 0 };
+}

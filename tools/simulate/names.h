@@ -1,0 +1,16 @@
+/* Numbers strings from 1, in the order in which they first come. Zero is an empty table. */
+#pragma once
+
+#include "tools/simulate/map.h"
+
+struct names {
+	struct map by_hash;
+	struct name **by_number;
+	size_t capacity;
+	uint32_t count;
+};
+
+uint32_t names_number(struct names *names, const char *text, size_t length);
+/* The text lasts as long as the table. Number 0, which stands for a missing name, is "-". */
+const char *names_text(const struct names *names, uint32_t number);
+void names_free(struct names *names);

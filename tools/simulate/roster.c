@@ -1,0 +1,93 @@
+#include "tools/simulate/roster.h"
+
+#include "tools/command.h"
+
+#include <stdlib.h>
+
+struct seat {
+	uint64_t key;
+	uint32_t newer, older; /* vacant seats are chained through `older` */
+};
+
+static void unlink_seat(struct seat *seats, uint32_t seat)
+{
+	seats[seats[seat].newer].older = seats[seat].older;
+	seats[seats[seat].older].newer = seats[seat].newer;
+}
+
+static void link_newest(struct seat *seats, uint32_t seat)
+{
+	seats[seat].newer = 0;
+	seats[seat].older = seats[0].older;
+	seats[seats[0].older].newer = seat;
+	seats[0].older = seat;
+}
+
+uint32_t roster_find(const struct roster *roster, uint64_t key)
+{
+	return map_get(&roster->seats_by_key, key);
+}
+
+uint32_t roster_touch(struct roster *roster, uint64_t key)
+{
+	uint32_t seat = roster_newest(roster);
+
+	if (seat && roster->seats[seat].key == key)
+		return seat;
+	seat = roster_find(roster, key);
+	if (seat) {
+		unlink_seat(roster->seats, seat);
+		link_newest(roster->seats, seat);
+	}
+	return seat;
+}
+
+uint32_t roster_add(struct roster *roster, uint64_t key)
+{
+	if (roster->count == roster->limit)
+		roster_remove(roster, roster_oldest(roster));
+
+	uint32_t seat = roster->first_vacant;
+	if (seat) {
+		roster->first_vacant = roster->seats[seat].older;
+	} else {
+		seat = ++roster->highest_seat;
+		RESERVE(roster->seats, roster->capacity, (size_t)seat + 1);
+	}
+	roster->seats[seat].key = key;
+	link_newest(roster->seats, seat);
+	map_add(&roster->seats_by_key, key, seat);
+	roster->count++;
+	return seat;
+}
+
+void roster_remove(struct roster *roster, uint32_t seat)
+{
+	map_remove(&roster->seats_by_key, roster->seats[seat].key);
+	unlink_seat(roster->seats, seat);
+	roster->seats[seat].older = roster->first_vacant;
+	roster->first_vacant = seat;
+	roster->count--;
+}
+
+uint32_t roster_oldest(const struct roster *roster)
+{
+	return roster->count ? roster->seats[0].newer : 0;
+}
+
+uint32_t roster_newest(const struct roster *roster)
+{
+	return roster->count ? roster->seats[0].older : 0;
+}
+
+uint64_t roster_key(const struct roster *roster, uint32_t seat)
+{
+	return roster->seats[seat].key;
+}
+
+void roster_free(struct roster *roster)
+{
+	map_free(&roster->seats_by_key);
+	free(roster->seats);
+	*roster = (struct roster){ roster->limit };
+}

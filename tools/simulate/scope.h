@@ -1,0 +1,37 @@
+/*
+ * A scope gives a file one state id for each program, or each user and program, that keeps its own knowledge
+ * of it. Predictors take state ids for files, and so work in every scope without knowing of any.
+ */
+#pragma once
+
+#include "tools/simulate/trace.h"
+
+enum scope_kind { SCOPE_SYSTEM, SCOPE_PROGRAM, SCOPE_USER, SCOPE_KINDS };
+
+extern const char *const scope_names[SCOPE_KINDS];
+
+struct state {
+	file_id file;
+	bool has_successor;
+};
+
+struct scope {
+	enum scope_kind kind;
+	struct map owners, ids;
+	struct state *states; /* by id */
+	file_id *latest;      /* by stream */
+	size_t state_capacity, stream_capacity;
+};
+
+/* A reference as one scope sees it. */
+struct step {
+	const struct reference *reference;
+	uint32_t stream; /* small; a number is given to a new stream once the old one has been forgotten */
+	bool starts_stream;
+	uint32_t owner;
+	file_id state;
+};
+
+/* `process` and `is_new` describe the reference's (pid, program) as `stream` and `starts_stream` would. */
+struct step scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new);
+void scope_free(struct scope *scope);
