@@ -5,18 +5,34 @@
 /* A rank that was seldom seen leans on the one before it, as if that had added so many offers. */
 enum { BORROWED_OFFERS = 20, PER_LINE = 10 };
 
+/*
+ * An offer that a heuristic with a longer context also makes is right on that one's merit. Counting it would
+ * inflate the weight for the occasions that matter, when the offer stands alone.
+ */
+static bool is_seconded(const struct heuristic_offer *offers, int heuristic)
+{
+	for (int longer = heuristic + 1; longer < HEURISTIC_JK; longer++)
+		if (offers[longer].file == offers[heuristic].file)
+			return true;
+	return false;
+}
+
 void weights_score(struct weights *weights, const struct predictor *composite, const struct stream *stream,
                    file_id file)
 {
 	struct heuristic_offer offers[HEURISTICS];
 
-	if (stream->recent[0] == NO_FILE)
+	struct prediction winner[MAX_PREDICTIONS];
+
+	/* Behind a closed gate no weight is consulted, so files that follow no pattern must not drag them
+	 * down. */
+	if (!predictor_predict(composite, stream, winner) || winner->confidence < 0.5F)
 		return;
 	composite_offers(composite, stream, offers);
 	for (int heuristic = 0; heuristic < HEURISTIC_JK; heuristic++) {
 		unsigned rank = offers[heuristic].rank;
 
-		if (rank) {
+		if (rank && !is_seconded(offers, heuristic)) {
 			weights->by_rank[heuristic][rank - 1].offers++;
 			weights->by_rank[heuristic][rank - 1].right += offers[heuristic].file == file;
 		}
@@ -49,7 +65,8 @@ void weights_print(const struct weights *weights, FILE *out)
 	for (int heuristic = 0; heuristic < HEURISTIC_JK; heuristic++) {
 		fprintf(out, "\t[HEURISTIC_%s] = {", heuristic_names[heuristic]);
 		for (int i = 0; i < COMPOSITE_MAX_HISTORY; i++)
-			fprintf(out, "%s%.0f,", i % PER_LINE ? " " : "\n\t\t", weights->sums[heuristic][i] * 1000 / weights->traces);
+			fprintf(out, "%s%.0f,", i % PER_LINE ? " " : "\n\t\t",
+			        weights->sums[heuristic][i] * 1000 / weights->traces);
 		fputs("\n\t},\n", out);
 	}
 	fputs("};\n/* clang-format on */\n", out);

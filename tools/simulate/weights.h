@@ -8,7 +8,7 @@
 struct weights {
 	struct {
 		uint64_t offers, right;
-	} by_rank[HEURISTIC_JK][COMPOSITE_MAX_HISTORY]; /* in the present trace */
+	} by_rank[HEURISTIC_JK][COMPOSITE_MAX_HISTORY];   /* in the present trace */
 	double sums[HEURISTIC_JK][COMPOSITE_MAX_HISTORY]; /* of the weights in earlier ones */
 	unsigned traces;
 };
