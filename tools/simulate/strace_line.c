@@ -144,7 +144,7 @@ static struct strace_line parse_from_start(const char *text)
 	} else if (take(&text, "+++ exited ") || take(&text, "+++ killed ")) {
 		line.kind = LINE_EXIT;
 	} else if (take(&text, "+++ superseded ") || take(&text, "--- SIG") || take(&text, "--- stopped ") ||
-	           take(&text, "strace: ") || take(&text, "> /") || take(&text, "???(")) {
+	           take(&text, "strace: ") || take(&text, "> /") || take(&text, "???")) {
 		line.kind = LINE_NOTICE;
 	} else {
 		line.syntax = take_name(&text);
