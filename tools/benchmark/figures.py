@@ -1,0 +1,53 @@
+"""Estimates with 95% intervals, and the lines that report them."""
+
+import math
+import statistics
+from dataclasses import dataclass
+from typing import Iterable, Optional, Sequence
+
+# Student's t, two-sided 95%, by degrees of freedom.
+T_VALUES = {1: 12.71, 2: 4.30, 3: 3.18, 4: 2.78, 5: 2.57, 6: 2.45, 7: 2.36, 8: 2.31, 9: 2.26, 14: 2.14, 29: 2.05}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+
+
+def mean(values: Sequence[float]) -> Estimate:
+    middle = statistics.fmean(values)
+    if len(values) < 2:
+        return Estimate(middle, math.nan, math.nan)
+    t = T_VALUES[max(freedom for freedom in T_VALUES if freedom < len(values))]
+    margin = t * statistics.stdev(values) / math.sqrt(len(values))
+    return Estimate(middle, middle - margin, middle + margin)
+
+
+def median(values: Sequence[float]) -> Estimate:
+    """For many short samples, which an interruption can multiply."""
+    ordered = sorted(values)
+    outside = max(0, int(len(ordered) / 2 - 0.98 * math.sqrt(len(ordered))) - 1)
+    return Estimate(statistics.median(ordered), ordered[outside], ordered[-1 - outside])
+
+
+def ratio(pairs: Iterable[tuple[Sequence[float], Sequence[float]]]) -> Estimate:
+    """The geometric mean over workloads of top / bottom. Each round of paired runs is one observation."""
+    logs = [[math.log(a / b) for a, b in zip(top, bottom)] for top, bottom in pairs]
+    estimate = mean([statistics.fmean(turn) for turn in zip(*logs)])
+    return Estimate(math.exp(estimate.value), math.exp(estimate.low), math.exp(estimate.high))
+
+
+def share_kept(cold: Sequence[float], best: Sequence[float], changed: Sequence[float]) -> Estimate:
+    """How much of the time that `best` saves over `cold` is left in `changed`."""
+    return mean([(slow - now) / (slow - fast) for slow, fast, now in zip(cold, best, changed)])
+
+
+def report(case: str, estimate: Estimate, at_most: Optional[float] = None, at_least: Optional[float] = None) -> None:
+    target = ""
+    if at_most is not None:
+        target = f"at most {at_most:g}: {'met' if estimate.value <= at_most else 'MISSED'}"
+    if at_least is not None:
+        target = f"at least {at_least:g}: {'met' if estimate.value >= at_least else 'MISSED'}"
+    print(f"{case:58}{estimate.value:8.3f}  ({estimate.low:.3f} to {estimate.high:.3f})  {target}", flush=True)
