@@ -175,7 +175,7 @@ static void checkpoint(struct engine *engine, bool last)
 		return;
 	learn(engine, last);
 	if (engine->recorder->logging)
-		log_flush(&engine->log, &engine->launch, engine->plan, engine->fetching, last);
+		log_append(&engine->log, &engine->launch, engine->plan, engine->fetching, last);
 }
 
 static void update_idle_mark(const struct engine *engine)
@@ -212,7 +212,7 @@ static bool finish(struct engine *engine, bool host_is_there)
 		checkpoint(engine, true);
 		update_idle_mark(engine);
 	} else if (engine->prepared && recorder->logging) {
-		log_flush(&engine->log, &engine->launch, engine->plan, engine->fetching, true);
+		log_append(&engine->log, &engine->launch, engine->plan, engine->fetching, true);
 	}
 	STORE(recorder->finished, true);
 	answer(recorder, UINT32_MAX);

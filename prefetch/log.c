@@ -267,7 +267,7 @@ static bool add_prediction(struct writer *writer, file_id file, bool last)
 	return true;
 }
 
-void log_flush(struct log *log, struct launch *launch, const struct plan *plan, bool fetching, bool last)
+void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool fetching, bool last)
 {
 	size_t file_count = launch->forecast->support.file_count;
 	AUTO_CLOSE int fd = open_log(launch->identity);

@@ -51,7 +51,8 @@ fprefetch = executable(
   timeline_script,
   include_directories: root_include,
   c_args: ['-DBINDIR="@0@"'.format(bindir), '-DLIBDIR_FROM_BINDIR="@0@"'.format(libdir_from_bindir)],
-  link_with: [prefetch_library, predictor_library],
+  link_whole: prefetch_library, # or a function of the same name here would silently replace one of its own
+  link_with: predictor_library,
   dependencies: [urcu_headers, dependency('threads')],
   install: true,
 )
