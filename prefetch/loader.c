@@ -221,8 +221,9 @@ void loader_survey(struct launch *launch, int memory)
 	arena_init(&search.scratch);
 	search.folders.allocator = &search.scratch.allocator;
 	search.objects = allocate(&search.scratch.allocator, MAX_OBJECTS * sizeof *search.objects);
-	if (search.objects)
-		read_link_map(&search);
+	if (!search.objects)
+		return;
+	read_link_map(&search);
 	for (size_t i = 0; i < search.count; i++)
 		read_dynamic_section(&search, &search.objects[i]);
 

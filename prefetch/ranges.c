@@ -15,7 +15,7 @@ void range_builder_add(struct range_builder *builder, struct allocator *allocato
 	struct range range = { start / RANGE_BLOCK, howmany(end, RANGE_BLOCK) };
 	struct range *last = builder->count ? &builder->items[builder->count - 1] : NULL;
 
-	if (last && last->first <= range.first && range.first <= last->end)
+	if (builder->count && last->first <= range.first && range.first <= last->end)
 		last->end = MAX(last->end, range.end);
 	else if (ARRAY_RESERVE(allocator, builder->items, builder->capacity, builder->count + 1))
 		builder->items[builder->count++] = range;

@@ -88,6 +88,11 @@ def test_the_log_shows_prefetching_and_report_agrees_with_awk(sample_app, method
         f"{name} {amount['files']} {amount['bytes']}" for name, amount in summary["totals"].items() if amount["files"]}
 
 
+def test_the_log_stays_whole_when_the_command_changes_folder(sample_app):
+    json_of("bench", "--runs", 2, "--log", "log", "sh", "-c", f"cd data; {sample_app.path}", cwd=sample_app.folder)
+    assert json_of("report", sample_app.folder / "log")["starts"] == 3
+
+
 def test_switched_off_it_still_evicts_but_prefetches_nothing(sample_app):
     sample_app.evict()
     log = sample_app.folder / "log"

@@ -191,13 +191,17 @@ static void read_options(struct bench *bench, int argc, char **argv)
 	bench->result.command = (const char *const *)argv + optind;
 }
 
-/* The library is silent about a log that it cannot write. */
-static void check_log(const char *path)
+/* The library is silent about a log that it cannot write. The path is made absolute, as commands change
+ * folder. */
+static const char *settle_log(const char *path)
 {
+	static char absolute[PATH_MAX];
 	const char *problem = log_problem(path);
 
-	if (problem)
-		die("cannot write the log %s: %s", path, problem);
+	if (problem || !path_make_absolute(path, absolute, sizeof absolute))
+		die("cannot write the log %s: %s", path,
+		    problem ? problem : "its full path is unknown or too long");
+	return absolute;
 }
 
 /* Returns "LD_PRELOAD=..." with the library added, and leaves this process's own value as it was. */
@@ -238,7 +242,7 @@ static int bench(int argc, char **argv)
 	load_settings(&settings);
 	bench.result.mode = mode_names[settings.mode];
 	if (bench.log)
-		check_log(bench.log);
+		bench.log = settle_log(bench.log);
 
 	const char *name = bench.result.command[0];
 	int error = path_search(name, getenv("PATH"), executable, sizeof executable, NULL);

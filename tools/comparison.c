@@ -35,7 +35,7 @@ static double student_t(size_t degrees)
 		12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228
 	};
 
-	return degrees <= ARRAY_LENGTH(table) ? table[degrees - 1] : 1.96 + 2.6 / (double)degrees;
+	return degrees - 1 < ARRAY_LENGTH(table) ? table[degrees - 1] : 1.96 + 2.6 / (double)degrees;
 }
 
 /*
