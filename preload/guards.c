@@ -1,6 +1,7 @@
 #include "preload/guards.h"
 
 #include "prefetch/text.h"
+#include "preload/filter.h"
 #include "preload/host.h"
 
 #include <linux/seccomp.h>
@@ -8,7 +9,6 @@
 #include <sys/auxv.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
-#include <sys/resource.h>
 
 /*
  * A filter or a debugger outlives exec, and the next program must know of it before its first system call,
@@ -18,32 +18,56 @@
 enum { KEEP_OUT_MARK = 0x66707265 };
 
 /* Under these, our address space or threads could be what the host then lacks. */
-enum { LEAST_ADDRESS_SPACE = 1 << 30, LEAST_PROCESSES = 512, SMALLEST_PAGE = 4096 };
+enum { LEAST_ADDRESS_SPACE = 1 << 30, LEAST_PROCESSES = 512 };
+
+/* Newer than the oldest headers that we build with. */
+enum { SET_SYSCALL_USER_DISPATCH = 59, FILTER_WITH_LISTENER = 1 << 3 };
+
+/* The mark is set, and a filter may punish even the calls that guards make after a retreat. */
+static bool muted;
 
 /* Their versions of mem* and str* keep state for each thread, and would not know ours. */
 extern void __tsan_init(void) __attribute__((weak, visibility("default")));
 extern void __msan_init(void) __attribute__((weak, visibility("default")));
 
+/* A limit that cannot be read counts as 0. */
 static struct rlimit get_limit(int resource)
 {
-	struct rlimit limit = { RLIM_INFINITY, RLIM_INFINITY };
+	struct rlimit limit = { 0 };
 
 	sys(SYS_prlimit64, 0, resource, NULL, &limit);
 	return limit;
 }
 
-static void keep_descendants_out(void)
+static bool is_tight(int resource, rlim_t limit)
 {
-	struct rlimit limit = get_limit(RLIMIT_LOCKS);
+	if (resource == RLIMIT_AS || resource == RLIMIT_DATA)
+		return limit < LEAST_ADDRESS_SPACE;
+	return resource == RLIMIT_NPROC && limit < LEAST_PROCESSES;
+}
 
-	limit.rlim_cur = KEEP_OUT_MARK;
-	sys(SYS_prlimit64, 0, RLIMIT_LOCKS, &limit, NULL);
+static bool finds_tight(int resource)
+{
+	return is_tight(resource, get_limit(resource).rlim_cur);
+}
+
+/* Returns the limit as it was. */
+static struct rlimit keep_descendants_out(void)
+{
+	struct rlimit before = get_limit(RLIMIT_LOCKS), marked = { KEEP_OUT_MARK, before.rlim_max };
+
+	sys(SYS_prlimit64, 0, RLIMIT_LOCKS, &marked, NULL);
+	return before;
 }
 
 bool guard_refuses_host(int argc, char **argv, char **environment)
 {
 	const char *preloads = text_variable(environment, "LD_PRELOAD");
 
+	if (get_limit(RLIMIT_LOCKS).rlim_cur == KEEP_OUT_MARK) {
+		muted = true;
+		return true;
+	}
 	/* Chromium's children insist on being alone. */
 	for (int i = 1; i < argc && argv[i]; i++)
 		if (text_after(argv[i], "--type=zygote") || text_after(argv[i], "--type=renderer") ||
@@ -51,11 +75,8 @@ bool guard_refuses_host(int argc, char **argv, char **environment)
 			return true;
 	/* Valgrind reports system calls that it does not know. */
 	return getauxval(AT_SECURE) || __tsan_init || __msan_init ||
-	       (preloads && strstr(preloads, "vgpreload")) ||
-	       get_limit(RLIMIT_LOCKS).rlim_cur == KEEP_OUT_MARK ||
-	       get_limit(RLIMIT_AS).rlim_cur < LEAST_ADDRESS_SPACE ||
-	       get_limit(RLIMIT_DATA).rlim_cur < LEAST_ADDRESS_SPACE ||
-	       get_limit(RLIMIT_NPROC).rlim_cur < LEAST_PROCESSES;
+	       (preloads && strstr(preloads, "vgpreload")) || finds_tight(RLIMIT_AS) ||
+	       finds_tight(RLIMIT_DATA) || finds_tight(RLIMIT_NPROC);
 }
 
 /* Many programs "drop" privileges that they never had. */
@@ -71,27 +92,57 @@ void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c)
 			host_retreat();
 }
 
-void guard_seccomp(long operation, const void *program)
+void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret)
 {
-	if (operation != SECCOMP_SET_MODE_STRICT && operation != SECCOMP_SET_MODE_FILTER)
+	if (operation == SECCOMP_SET_MODE_STRICT)
+		host_fall_silent();
+	if (operation != SECCOMP_SET_MODE_FILTER || LOAD(muted))
 		return;
-	host_retreat();
-	/* libseccomp probes with no program. A second filter finds the mark set, and may forbid setting it.
-	 */
-	static bool marked;
-	if (operation == SECCOMP_SET_MODE_FILTER && program && !EXCHANGE(marked, true))
-		keep_descendants_out();
+
+	/* libseccomp probes with no program. */
+	enum filter_verdict verdict = program ? filter_judge(program) : FILTER_HARMLESS;
+	if (verdict == FILTER_HARMLESS) {
+		host_retreat();
+		return;
+	}
+	host_fall_silent();
+	ret->marked = true;
+	ret->unmarked = keep_descendants_out();
+	ret->muted = verdict == FILTER_MUTING && !EXCHANGE(muted, true);
+	ret->positive_is_failure = !(flags & FILTER_WITH_LISTENER);
 }
 
-void guard_prctl(int option, const long *arguments)
+void guard_settle(const struct precaution *precaution, long result)
+{
+	if (!precaution->marked || !result || (result > 0 && !precaution->positive_is_failure))
+		return;
+	sys(SYS_prlimit64, 0, RLIMIT_LOCKS, &precaution->unmarked, NULL);
+	if (precaution->muted)
+		STORE(muted, false);
+}
+
+void guard_prctl(int option, const long *arguments, struct precaution *ret)
 {
 	if (option == PR_SET_SECCOMP)
 		guard_seccomp(arguments[0] == SECCOMP_MODE_FILTER ? SECCOMP_SET_MODE_FILTER
 		                                                  : SECCOMP_SET_MODE_STRICT,
-		              (const void *)arguments[1]);
+		              0, (const void *)arguments[1], ret);
 	/* The first also heralds sandboxes that are then entered by inline assembly. */
-	else if (option == PR_SET_NO_NEW_PRIVS || option == PR_CAPBSET_DROP || option == PR_SET_SECUREBITS)
+	else if (option == PR_SET_NO_NEW_PRIVS || option == PR_CAPBSET_DROP || option == PR_SET_SECUREBITS ||
+	         option == SET_SYSCALL_USER_DISPATCH)
 		host_retreat();
+}
+
+void guard_memory_lock(void)
+{
+	if (!LOAD(muted))
+		host_vacate();
+}
+
+void guard_limit(int resource, const struct rlimit *limit)
+{
+	if (limit && is_tight(resource, limit->rlim_cur) && !LOAD(muted))
+		host_vacate();
 }
 
 /* A debugger would announce our threads. */
@@ -113,14 +164,17 @@ bool guard_thread_count(const char *path)
 	return true;
 }
 
-/* The kernel copies the set in before it rejects the nonsense about what to do with it. */
-bool is_readable(const void *address, uintptr_t *known_page)
+void guard_opened(const char *path, bool for_writing)
 {
-	uintptr_t page = (uintptr_t)address & ~(uintptr_t)(SMALLEST_PAGE - 1);
-
-	if (!page ||
-	    (page != *known_page && sys(SYS_rt_sigprocmask, -1, page, NULL, sizeof(uint64_t)) != -EINVAL))
-		return false;
-	*known_page = page;
-	return true;
+	if (!path || path[0] != '/' || path[1] != 'p' || !text_after(path, "/proc/"))
+		return;
+	/* Python reads this after a fork, and warns if it shows a second thread. */
+	if (!strcmp(path, "/proc/self/stat"))
+		host_pause();
+	/* SELinux and AppArmor change the label of one thread, or of a process that has no other. */
+	else if (for_writing && strstr(path, "/attr/"))
+		host_retreat();
+	/* Whoever lists its threads may signal each, and wait for an answer. */
+	else
+		guard_thread_count(path);
 }

@@ -1,22 +1,34 @@
-/* Decides when the library must keep out of a host, or get out. The wrappers call these before the real call.
- */
+/* Decides when the library must keep out of a host, or get out. */
 #pragma once
 
 #include <stdbool.h>
-#include <stdint.h>
+#include <sys/resource.h>
 #include <sys/types.h>
 
 enum id_kind { USER_IDS, GROUP_IDS };
 
+/* What a guard did for a filter that is about to be installed. Starts out zeroed. */
+struct precaution {
+	bool marked, muted;
+	bool positive_is_failure;
+	struct rlimit unmarked;
+};
+
 bool guard_refuses_host(int argc, char **argv, char **environment);
 
+/* These come before the real call. */
 void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c);
-void guard_prctl(int option, const long *arguments);
-void guard_seccomp(long operation, const void *program);
+void guard_prctl(int option, const long *arguments, struct precaution *ret);
+void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret);
 void guard_ptrace(int request);
+void guard_memory_lock(void);
 
-/* After a stat that succeeded. Returns true if the host was counting its threads, and should look again. */
+/* Undoes the precaution if the call failed. */
+void guard_settle(const struct precaution *precaution, long result);
+
+/* These come after a call that succeeded. */
+void guard_limit(int resource, const struct rlimit *limit);
+void guard_opened(const char *path, bool for_writing);
+
+/* Returns true if the host was counting its threads with this stat, and should look again. */
 bool guard_thread_count(const char *path);
-
-/* Whether the kernel can read the byte at `address`. `*known_page` saves asking twice; start it at 0. */
-bool is_readable(const void *address, uintptr_t *known_page);

@@ -4,7 +4,7 @@
  * The constructor starts the library, except in a program that is marked idle, where the first wrapped call
  * does. Only the process that the constructor ran in owns the launch: it alone starts threads and ends it.
  * Children that have not called exec go on recording into the shared recorder, so a shell learns what it
- * runs. A vfork child shares these very variables, so all that it may do to them is switch recording off.
+ * runs. A vfork child shares these very variables, so it leaves them alone unless a filter leaves no choice.
  */
 #include "preload/host.h"
 
@@ -14,10 +14,10 @@
 #include "prefetch/text.h"
 #include "preload/guards.h"
 #include "preload/real.h"
+#include "preload/symbols.h"
 #include "preload/thread.h"
 
 #include <dlfcn.h>
-#include <link.h>
 #include <pthread.h>
 #include <string.h>
 #include <sys/auxv.h>
@@ -35,7 +35,8 @@ struct recorder *host_recording;
 static struct {
 	uint32_t state, engine_state;
 	uint32_t initial_objects, surveys;
-	bool forked;
+	bool forked; /* this process has its own copy of these variables */
+	bool has_stuck_thread;
 	struct recorder *recorder;
 	struct engine *engine;
 	const struct r_debug *debug;
@@ -155,13 +156,18 @@ void host_survey(uint64_t start, uint64_t end)
 		STORE(host.surveys, MAX_SURVEYS); /* one wait for a stuck engine is enough */
 }
 
-void host_end(enum ending ending)
+static void announce(enum ending ending)
 {
 	uint32_t not_ended = NOT_ENDED;
 
+	COMPARE_EXCHANGE(host.recorder->ending, &not_ended, ending);
+}
+
+void host_end(enum ending ending)
+{
 	if (!can_ask())
 		return;
-	COMPARE_EXCHANGE(host.recorder->ending, &not_ended, ending);
+	announce(ending);
 	ask();
 }
 
@@ -171,43 +177,58 @@ void host_pause(void)
 		threads_stop(&host.recorder->asked, PAUSE_PATIENCE, false);
 }
 
-void host_retreat(void)
+void host_fall_silent(void)
 {
+	struct recorder *recorder = host.recorder;
+
 	if (!host_is_active())
 		return;
-	bool owner = host_is_owner();
-
 	STORE(host_recording, NULL);
-	if (!owner && !host.forked)
-		return; /* perhaps a vfork child, whose parent's engine still needs the rest */
-	if (owner) {
+	if (!host.forked) {
 		host_end(ENDED_BY_RETREAT);
-		if (!threads_stop(host.recorder ? &host.recorder->asked : NULL, RETREAT_PATIENCE, true))
-			host.recorder = NULL; /* a stuck thread may yet touch it */
+		if (recorder)
+			announce(ENDED_BY_RETREAT); /* a vfork child can do no more than that */
+		if (!threads_stop(recorder ? &recorder->asked : NULL, RETREAT_PATIENCE, true))
+			STORE(host.has_stuck_thread, true);
 	}
 	STORE(host.state, OFF);
-	/* What runs from here on is less trusted than whoever else maps the recorder. Stragglers may write.
-	 */
-	if (host.recorder)
-		sys(SYS_mmap, host.recorder, RECORDER_SIZE, PROT_READ | PROT_WRITE,
+	/* What runs from here on is less trusted than others who map the recorder. Stragglers may write. */
+	if (recorder && !LOAD(host.has_stuck_thread))
+		sys(SYS_mmap, recorder, RECORDER_SIZE, PROT_READ | PROT_WRITE,
 		    MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+}
+
+/* A vfork child has none of our threads, and nothing that its parent does not have. */
+void host_retreat(void)
+{
+	if (host_is_active() && (host.forked || host_is_owner()))
+		host_fall_silent();
 }
 
 void host_vacate(void)
 {
-	if (!host_is_active())
-		return;
 	host_retreat();
-	if (host_is_active() || !host.recorder || !&__libc_single_threaded || !__libc_single_threaded)
+	/* Another thread of the host's could be in the middle of recording. */
+	if (host_is_active() || !host.recorder || LOAD(host.has_stuck_thread) || !&__libc_single_threaded ||
+	    !__libc_single_threaded)
 		return;
 	sys(SYS_munmap, host.recorder, RECORDER_SIZE);
+	host.recorder = NULL;
 	threads_unmap_stacks();
 }
 
-static void after_fork_in_child(void)
+void host_forked(void)
 {
 	host.forked = true;
 	host.engine_state = ENGINE_ELSEWHERE;
+}
+
+int host_run_clone(void *start)
+{
+	const struct clone_start *clone = start;
+
+	host_forked();
+	return clone->function(clone->argument);
 }
 
 /* The kernel puts a script's interpreter, and perhaps one option, before it. Its parent saw neither. */
@@ -227,10 +248,11 @@ static void begin(int argc, char **argv, char **environment)
 
 	if (!executed || guard_refuses_host(argc, argv, environment) ||
 	    !identity_make(executed, own_arguments(argc, argv, executed), environment, identity) ||
-	    pthread_atfork(NULL, NULL, after_fork_in_child) != 0)
+	    pthread_atfork(NULL, NULL, host_forked) != 0)
 		return;
-	threads_init();
-	host.debug = dlsym(RTLD_NEXT, "_r_debug"); /* naming it would make the loader a dependency */
+	threads_init((pid_t)identity->pid);
+	if (!(host.debug = symbols_debug()))
+		host.debug = dlsym(RTLD_NEXT, "_r_debug"); /* naming it would make the loader a dependency */
 	for (const struct link_map *object = host.debug ? host.debug->r_map : NULL; object;
 	     object = object->l_next)
 		host.initial_objects++;

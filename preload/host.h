@@ -28,8 +28,22 @@ void host_end(enum ending ending);
 /* Ends our threads until the next new file. */
 void host_pause(void);
 
-/* Ends the launch and our threads, and switches the library off for good. */
+/* Ends the launch and our threads, and switches the library off for good. Does nothing in a vfork child. */
 void host_retreat(void);
 
-/* The same, and gives back the address space too. */
+/* The same, even in a vfork child, whose parent then goes without the library too. */
+void host_fall_silent(void);
+
+/* Retreats if that is still to do, and gives back the address space. */
 void host_vacate(void);
+
+/* Call in a new child that has its own copy of the memory. */
+void host_forked(void);
+
+struct clone_start {
+	int (*function)(void *);
+	void *argument;
+};
+
+/* Stands in for the function of such a child of clone. */
+int host_run_clone(void *start);

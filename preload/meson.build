@@ -6,26 +6,33 @@ version_script = configure_file(
   },
 )
 
+# Wrappers run on whatever stack the host has. Sanitizers pad every frame.
+frame_limit = get_option('b_sanitize') == 'none' ? ['-Wframe-larger-than=512'] : []
+
 libfprefetch = shared_library(
   'fprefetch',
   files(
     'descriptors.c',
+    'filter.c',
     'guards.c',
     'host.c',
     'paths.c',
     'programs.c',
+    'readable.c',
     'real.c',
+    'symbols.c',
     'syscalls.c',
     'thread.c',
     'wrappers.c',
   ),
-  c_args: ['-U_FORTIFY_SOURCE'],
+  c_args: ['-U_FORTIFY_SOURCE', frame_limit],
   include_directories: root_include,
   link_with: [prefetch_library, predictor_library],
   link_args: [
     '-Wl,--version-script=' + meson.current_build_dir() / 'versions.map',
     '-Wl,-z,now', # lazy binding needs stack and thread-local storage that wrappers and workers lack
     '-Wl,-z,nodelete',
+    '-Wl,-Bsymbolic-functions', # execl must reach our execv, not one that the host defines
   ],
   link_depends: version_script,
   # Before glibc 2.34 these are libraries of their own; since, they add nothing.

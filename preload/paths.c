@@ -3,6 +3,7 @@
 
 #include "prefetch/text.h"
 #include "preload/descriptors.h"
+#include "preload/guards.h"
 #include "preload/host.h"
 
 #include <string.h>
@@ -102,9 +103,8 @@ void note_open(int at, const char *path, int flags, int fd)
 	record_id event = note_outcome(kind, at, path, fd >= 0);
 
 	track_descriptor(fd, event);
-	/* Python reads this after a fork, and warns if it shows a second thread. */
-	if (fd >= 0 && path && path[0] == '/' && path[1] == 'p' && !strcmp(path, "/proc/self/stat"))
-		host_pause();
+	if (fd >= 0)
+		guard_opened(path, (flags & O_ACCMODE) != O_RDONLY);
 }
 
 void note_fopen(const char *path, const char *mode, const FILE *stream)
@@ -130,6 +130,8 @@ void note_readlink(int at, const char *path, size_t size, ssize_t result)
 void note_listing(int at, const char *path, bool found, int fd)
 {
 	track_descriptor(fd, note_outcome(EVENT_LIST, at, path, found));
+	if (found)
+		guard_opened(path, false);
 }
 
 void note_chdir(const char *path, bool found)

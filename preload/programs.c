@@ -1,9 +1,9 @@
 #include "preload/programs.h"
 
 #include "prefetch/path.h"
-#include "preload/guards.h"
 #include "preload/host.h"
 #include "preload/paths.h"
+#include "preload/readable.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -18,11 +18,11 @@ static bool arguments_are_readable(char *const *argv)
 	uintptr_t list_page = 0, text_page = 0;
 
 	for (size_t i = 0; argv && i <= SIGNATURE_ARGUMENTS; i++) {
-		if (!is_readable(&argv[i], &list_page))
+		if (!is_readable(&argv[i], sizeof *argv, &list_page))
 			return false;
 		if (!argv[i])
 			break;
-		if (!is_readable(argv[i], &text_page))
+		if (!string_is_readable(argv[i], &text_page))
 			return false;
 	}
 	return true;
@@ -45,7 +45,7 @@ bool note_program(int at, const char *path, char *const *argv, bool search)
 {
 	struct recorder *recorder = host_recorder();
 
-	if (!recorder || !is_readable(path, &(uintptr_t){ 0 }) || !arguments_are_readable(argv))
+	if (!recorder || !string_is_readable(path, &(uintptr_t){ 0 }) || !arguments_are_readable(argv))
 		return false;
 	if (!search || strchr(path, '/')) {
 		long error = *path || at == AT_FDCWD ? sys(SYS_faccessat, at, path, X_OK) : 0;

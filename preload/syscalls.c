@@ -1,14 +1,19 @@
 #include "preload/syscalls.h"
 
 #include "preload/descriptors.h"
-#include "preload/guards.h"
 #include "preload/host.h"
 #include "preload/paths.h"
 #include "preload/programs.h"
 
+#include <sched.h>
+
+#ifndef SYS_clone3
+#define SYS_clone3 435
+#endif
+
 #define PATH(index) ((const char *)a[index])
 
-void before_syscall(long number, const long *a)
+void before_syscall(long number, const long *a, struct precaution *ret)
 {
 	switch (number) {
 	case SYS_setuid:
@@ -29,11 +34,11 @@ void before_syscall(long number, const long *a)
 	case SYS_landlock_restrict_self:
 		return host_retreat();
 	case SYS_mlockall:
-		return host_vacate();
+		return guard_memory_lock();
 	case SYS_seccomp:
-		return guard_seccomp((unsigned)a[0], (const void *)a[2]);
+		return guard_seccomp((unsigned)a[0], (unsigned)a[1], (const void *)a[2], ret);
 	case SYS_prctl:
-		return guard_prctl((int)a[0], a + 1);
+		return guard_prctl((int)a[0], a + 1, ret);
 	case SYS_ptrace:
 		return guard_ptrace((int)a[0]);
 	case SYS_fcntl:
@@ -59,7 +64,20 @@ void before_syscall(long number, const long *a)
 	}
 }
 
-void after_syscall(long number, const long *a, long result)
+static void after_clone(uint64_t flags, long result)
+{
+	if (result == 0 && !(flags & CLONE_VM))
+		host_forked();
+}
+
+static void after_stat(int at, const char *path, long number, const long *a, long result)
+{
+	note_lookup(at, path, result == 0);
+	if (result == 0 && guard_thread_count(path))
+		sys(number, a[0], a[1], a[2], a[3], a[4]);
+}
+
+void after_syscall(long number, const long *a, const struct precaution *precaution, long result)
 {
 	switch (number) {
 #ifdef SYS_open /* aarch64 has only the *at calls */
@@ -67,11 +85,27 @@ void after_syscall(long number, const long *a, long result)
 		return note_open(AT_FDCWD, PATH(0), (int)a[1], (int)result);
 	case SYS_stat:
 	case SYS_lstat:
+		return after_stat(AT_FDCWD, PATH(0), number, a, result);
 	case SYS_access:
 		return note_lookup(AT_FDCWD, PATH(0), result == 0);
 	case SYS_readlink:
 		return note_readlink(AT_FDCWD, PATH(0), a[2], result);
+	case SYS_dup2:
+		return copy_descriptor((int)a[0], (int)result);
+	case SYS_fork:
+		return after_clone(0, result);
 #endif
+	case SYS_clone:
+		return after_clone(a[0], result);
+	case SYS_clone3:
+		return after_clone(result == 0 ? *(const uint64_t *)a[0] : 0, result);
+	case SYS_seccomp:
+	case SYS_prctl:
+		return guard_settle(precaution, result);
+	case SYS_setrlimit:
+		return guard_limit((int)a[0], result == 0 ? (const void *)a[1] : NULL);
+	case SYS_prlimit64:
+		return guard_limit((int)a[1], result == 0 ? (const void *)a[2] : NULL);
 	case SYS_openat:
 		return note_open((int)a[0], PATH(1), (int)a[2], (int)result);
 	case SYS_openat2:
@@ -79,6 +113,7 @@ void after_syscall(long number, const long *a, long result)
 		                 (int)result);
 	case SYS_statx:
 	case SYS_newfstatat:
+		return after_stat((int)a[0], PATH(1), number, a, result);
 	case SYS_faccessat:
 	case SYS_faccessat2:
 		return note_lookup((int)a[0], PATH(1), result == 0);

@@ -1,5 +1,7 @@
 /* For calls through syscall(), what the wrappers do for calls by name. */
 #pragma once
 
-void before_syscall(long number, const long *arguments);
-void after_syscall(long number, const long *arguments, long result);
+#include "preload/guards.h"
+
+void before_syscall(long number, const long *a, struct precaution *ret);
+void after_syscall(long number, const long *a, const struct precaution *precaution, long result);

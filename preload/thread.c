@@ -42,10 +42,12 @@ static struct slot {
 } slots[MAX_WORKERS + 4];
 
 static uint32_t permission;
+static pid_t process;
 static uintptr_t main_thread_pointer;
 
-void threads_init(void)
+void threads_init(pid_t host)
 {
+	process = host;
 #ifdef __x86_64__
 	__asm__("mov %%fs:0, %0" : "=r"(main_thread_pointer));
 #else
@@ -183,7 +185,7 @@ void threads_allow(void)
 }
 
 /* The kernel clears `busy` before it takes the thread out of the group, and unshare goes by the group. */
-static bool is_gone(const struct slot *slot, long process)
+static bool is_gone(const struct slot *slot)
 {
 	return !LOAD(slot->busy) && (!LOAD(slot->id) || sys(SYS_tgkill, process, LOAD(slot->id), 0) < 0);
 }
@@ -191,7 +193,6 @@ static bool is_gone(const struct slot *slot, long process)
 bool threads_stop(const uint32_t *futex, uint64_t timeout, bool for_good)
 {
 	uint64_t start = sys_clock(CLOCK_MONOTONIC), polls_left = timeout / POLL_INTERVAL;
-	long process = sys(SYS_getpid);
 	uint32_t allowed = ALLOWED;
 
 	if (for_good)
@@ -199,7 +200,7 @@ bool threads_stop(const uint32_t *futex, uint64_t timeout, bool for_good)
 	else
 		COMPARE_EXCHANGE(permission, &allowed, PAUSED);
 	for (struct slot *slot = slots; slot < slots + ARRAY_LENGTH(slots); slot++) {
-		while (!is_gone(slot, process)) {
+		while (!is_gone(slot)) {
 			if (!polls_left-- || sys_clock(CLOCK_MONOTONIC) - start > timeout)
 				return false;
 			if (futex)

@@ -4,9 +4,10 @@
 #include "prefetch/thread.h"
 
 #include <stdint.h>
+#include <sys/types.h>
 
 /* Call on the main thread, before any other of these. */
-void threads_init(void);
+void threads_init(pid_t host);
 
 /* With `wait`, returns only once the thread holds no copy of the host's descriptors. */
 bool thread_start_from_host(void (*run)(void *), void *argument, bool wait);

@@ -18,6 +18,7 @@
 
 #include <alloca.h>
 #include <dirent.h>
+#include <sched.h>
 #include <stdarg.h>
 
 #define EXPORT(type, name, parameters)                                                                       \
@@ -81,6 +82,14 @@
 	for (int i = 0; i < (count); i++)                                                                    \
 		a[i] = va_arg(rest, long);                                                                   \
 	va_end(rest)
+
+/* Such a child gets a copy of this frame. */
+#define DIVERT_CLONE(function, flags, argument)                                                              \
+	struct clone_start start = { function, argument };                                                   \
+	if ((function) && !((flags)&CLONE_VM)) {                                                             \
+		(function) = host_run_clone;                                                                 \
+		(argument) = &start;                                                                         \
+	}
 
 #include "preload/wrappers.def"
 
