@@ -43,8 +43,8 @@ static int study(struct forecast *forecast, const struct stored_launch *launch, 
 	return 0;
 }
 
-static int rebuild(struct forecast *forecast, const struct settings *settings,
-                   const struct signature *command)
+int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
+                     const struct signature *command)
 {
 	struct allocator *allocator = forecast->model.paths.allocator;
 	const struct stored_launch *guides[MAX_MODEL_LAUNCHES];
@@ -90,7 +90,7 @@ struct forecast *forecast_load(const struct settings *settings, const char *prog
 		store_mark_used(store, forecast->name, &forecast->status);
 	if (path_table_add(&forecast->model.paths, program, strlen(program)) != PROGRAM_FILE)
 		return NULL;
-	return rebuild(forecast, settings, command) < 0 ? NULL : forecast;
+	return forecast_rebuild(forecast, settings, command) < 0 ? NULL : forecast;
 }
 
 const struct expectation *forecast_expectation(const struct forecast *forecast, file_id file)

@@ -31,6 +31,10 @@ struct forecast {
 struct forecast *forecast_load(const struct settings *settings, const char *program,
                                const struct signature *command, struct allocator *allocator);
 
+/* The second half of that, for a zeroed forecast that has been given its model. Returns 0 or -ENOMEM. */
+int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
+                     const struct signature *command);
+
 /* Never NULL: a file that is not expected has a zero step. */
 const struct expectation *forecast_expectation(const struct forecast *forecast, file_id file);
 

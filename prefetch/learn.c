@@ -12,6 +12,8 @@ enum { TOLERATED_SHARE = 8, TOLERATED_MAPPED_BLOCKS = 64 };
 /* A model that grows past a multiple of this triggers a look at the size of the store. */
 enum { TRIM_STEP = 64 << 10 };
 
+enum { MERGE_TRIES = 4 };
+
 static bool ranges_are_news(const struct touch *touch, const struct expectation *expected, bool cold)
 {
 	struct ranges used = touch_ranges(touch), known = expected->step.ranges;
@@ -217,14 +219,10 @@ static int encode(const struct launch *launch, const struct draft *draft, const 
                   struct allocator *allocator, struct model_writer *writer)
 {
 	const struct path_table *paths = &launch->forecast->model.paths;
-	struct step step;
 
 	model_writer_init(writer, allocator, paths->texts[PROGRAM_FILE]);
-	for (const struct stored_launch *old = stored->launches;
-	     old < stored->launches + stored->launch_count; old++) {
-		model_write_launch(writer, old);
-		for (const uint8_t *cursor = old->steps; model_next_step(old, &cursor, &step);)
-			model_write_step(writer, &stored->paths, &step);
+	for (size_t i = 0; i < stored->launch_count; i++) {
+		model_copy_launch(writer, stored, &stored->launches[i]);
 		ADD(launch->recorder->heartbeat, 1);
 	}
 
@@ -232,9 +230,9 @@ static int encode(const struct launch *launch, const struct draft *draft, const 
 	for (size_t i = 0; i < draft->count; i++) {
 		file_id file = draft->files[i].file;
 		const struct touch *touch = &launch->touches[file];
+		struct step step = { file, touch->child, touch->child_command, .op = touch->op,
+			             .unseen = !touch->seen };
 
-		step = (struct step){ file, touch->child, touch->child_command, .op = touch->op,
-			              .unseen = !touch->seen };
 		if (touch->op >= OP_OPEN) {
 			step.size = touch->size;
 			step.ranges = ranges_to_store(launch, file, draft->cold, allocator);
@@ -244,40 +242,42 @@ static int encode(const struct launch *launch, const struct draft *draft, const 
 	return model_writer_finish(writer);
 }
 
-/* Halves the history until the model fits. */
-static int encode_within_limits(const struct launch *launch, const struct draft *draft, struct model *stored,
+/* Keeps as much of the launch's start as fits in a model by itself, and then halves the history. */
+static int encode_within_limits(const struct launch *launch, struct draft *draft, struct model *stored,
                                 struct arena *arena, struct model_writer *writer)
 {
+	const struct model empty = { 0 };
+
 	for (;;) {
 		int error = encode(launch, draft, stored, &arena->allocator, writer);
 
-		if (error != -EFBIG || !stored->launch_count)
+		if (error != -EFBIG)
 			return error;
 		arena_release(arena);
-		for (size_t kept = stored->launch_count / 2; stored->launch_count > kept;)
-			drop_launch(stored, 0);
+		if (!stored->launch_count ||
+		    encode(launch, draft, &empty, &arena->allocator, writer) == -EFBIG)
+			draft->count /= 2;
+		else
+			for (size_t kept = stored->launch_count / 2; stored->launch_count > kept;)
+				drop_launch(stored, 0);
+		arena_release(arena);
+		ADD(launch->recorder->heartbeat, 1);
 	}
 }
 
-static int merge(const struct launch *launch, const struct draft *draft, struct allocator *allocator)
+static int merge(const struct launch *launch, struct draft *draft, int store, struct allocator *allocator)
 {
-	AUTO_CLOSE int store = store_open(&launch->identity->settings, STORE_WRITE);
 	const char *name = launch->forecast->name;
 	struct stat before = { 0 };
 	struct model stored;
 	struct model_writer writer;
 	struct arena output;
 
-	if (store < 0)
-		return store;
-	/* Without the lock, of two launches that save at the same moment one is lost, and learned next time.
-	 */
-	sys_try_flock(store);
 	ADD(launch->recorder->heartbeat, 1);
 	model_init(&stored, allocator);
 	int error = store_read(store, name, &stored, &before);
-	if (error && error != -ENOENT && error != -EBADMSG && error != -EACCES)
-		return error; /* there may be a good model, which we must not replace unread */
+	if (!store_may_replace(error, &before))
+		return error;
 	if (is_redundant(launch, draft, &stored))
 		return 0;
 
@@ -285,11 +285,25 @@ static int merge(const struct launch *launch, const struct draft *draft, struct 
 	arena_init(&output);
 	error = encode_within_limits(launch, draft, &stored, &output, &writer);
 	if (!error)
-		error = store_write(store, name, writer.output.bytes, writer.output.size);
+		error = store_write(store, name, &before, writer.output.bytes, writer.output.size);
 	if (!error &&
 	    (!before.st_size || writer.output.size / TRIM_STEP > (size_t)before.st_size / TRIM_STEP))
 		store_trim(store, allocator);
 	arena_release(&output);
+	return error;
+}
+
+/* The lock only saves work. Without it, a merge that another overtook is done again. */
+static int merge_in_turn(const struct launch *launch, struct draft *draft, struct allocator *allocator)
+{
+	AUTO_CLOSE int store = store_open(&launch->identity->settings, STORE_WRITE);
+	int error = -EAGAIN;
+
+	if (store < 0)
+		return store;
+	sys_try_flock(store);
+	for (int i = 0; i < MERGE_TRIES && error == -EAGAIN; i++)
+		error = merge(launch, draft, store, allocator);
 	return error;
 }
 
@@ -301,7 +315,7 @@ int learn_save(const struct launch *launch, bool cold)
 	arena_init(&scratch);
 	int error = make_draft(launch, cold, &scratch.allocator, &draft);
 	if (!error)
-		error = merge(launch, &draft, &scratch.allocator);
+		error = merge_in_turn(launch, &draft, &scratch.allocator);
 	arena_release(&scratch);
 	return error;
 }

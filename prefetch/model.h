@@ -75,5 +75,11 @@ void model_write_launch(struct model_writer *writer, const struct stored_launch 
 /* Adds a step to the latest launch. Its ids are those of `paths`. */
 void model_write_step(struct model_writer *writer, const struct path_table *paths, const struct step *step);
 
-/* Leaves the file's bytes in `writer->output`. Returns 0, -ENOMEM, or -EFBIG past a limit. */
+void model_copy_launch(struct model_writer *writer, const struct model *model,
+                       const struct stored_launch *launch);
+
+/*
+ * Leaves the file's bytes in `writer->output`. Returns 0, -ENOMEM, -EFBIG past a limit, or -EBADMSG if the
+ * steps break the format's rules.
+ */
 int model_writer_finish(struct model_writer *writer);

@@ -6,9 +6,6 @@
 #include <limits.h>
 #include <string.h>
 
-/* Paths share prefixes, so a small file could otherwise unfold into gigabytes. */
-enum { MAX_PATH_TEXT = 4 * MAX_MODEL_SIZE };
-
 /* Once `failed`, it yields only zeros and NULL. */
 struct reader {
 	const uint8_t *at, *end;

@@ -74,9 +74,11 @@ void model_write_step(struct model_writer *writer, const struct path_table *path
 	}
 }
 
-static void put_paths(struct model_writer *writer)
+/* Returns the length of them all, spelled out. */
+static size_t put_paths(struct model_writer *writer)
 {
 	const char *previous = "";
+	size_t total = 0;
 
 	put_number(writer, &writer->output, writer->paths.count);
 	for (file_id id = 1; id <= writer->paths.count; id++) {
@@ -90,7 +92,19 @@ static void put_paths(struct model_writer *writer)
 		put_number(writer, &writer->output, added);
 		put(writer, &writer->output, path + shared, added);
 		previous = path;
+		total += shared + added;
 	}
+	return total;
+}
+
+void model_copy_launch(struct model_writer *writer, const struct model *model,
+                       const struct stored_launch *launch)
+{
+	struct step step;
+
+	model_write_launch(writer, launch);
+	for (const uint8_t *cursor = launch->steps; model_next_step(launch, &cursor, &step);)
+		model_write_step(writer, &model->paths, &step);
 }
 
 int model_writer_finish(struct model_writer *writer)
@@ -99,15 +113,20 @@ int model_writer_finish(struct model_writer *writer)
 	struct model_header header = { .version = MODEL_VERSION };
 
 	put(writer, output, &header, sizeof header);
-	put_paths(writer);
+	size_t path_text = put_paths(writer);
 	put(writer, output, writer->launches.bytes, writer->launches.size);
 	if (writer->failed)
 		return -ENOMEM;
-	if (output->size > MAX_MODEL_SIZE || writer->paths.count > MAX_MODEL_PATHS)
+	if (output->size > MAX_MODEL_SIZE || writer->paths.count > MAX_MODEL_PATHS ||
+	    path_text > MAX_PATH_TEXT)
 		return -EFBIG;
 	memcpy(header.magic, MODEL_MAGIC, sizeof header.magic);
 	header.size = output->size;
 	header.checksum = text_hash(output->bytes + sizeof header, output->size - sizeof header, 0);
 	memcpy(output->bytes, &header, sizeof header);
-	return 0;
+
+	/* Bytes that the reader rejects would replace a good model with none. */
+	struct model check;
+	model_init(&check, writer->paths.allocator);
+	return model_decode(&check, output->bytes, output->size);
 }

@@ -9,7 +9,7 @@
 
 enum { STORE_NAME_SIZE = 64 };
 
-enum store_access { STORE_READ, STORE_WRITE /* creates the folder if need be */ };
+enum store_access { STORE_READ, STORE_WRITE /* creates the folder if need be, and it must be ours */ };
 
 /*
  * Returns a descriptor for the folder; or -EPERM if it is another ordinary user's or others can write to it,
@@ -29,13 +29,19 @@ bool store_is_model_name(const char *name);
  */
 int store_read(int store, const char *name, struct model *model, struct stat *ret_status);
 
-/* Replaces the file atomically: whatever happens, the old one or the new one is there, whole. */
-int store_write(int store, const char *name, const void *bytes, size_t size);
+/* Whether the result of store_read, and its status, rule out a good model that could not be read. */
+bool store_may_replace(int read_error, const struct stat *status);
+
+/*
+ * Replaces the file atomically: whatever happens, the old one or the new one is there, whole. Returns -EAGAIN
+ * if it is no longer the one that `before` describes, which is zero for none.
+ */
+int store_write(int store, const char *name, const struct stat *before, const void *bytes, size_t size);
 
 /* A model's modification time says when it was last used, to within a day. */
 void store_mark_used(int store, const char *name, const struct stat *status);
 
-/* Drops the least recently used models past the limits, and what killed writers left behind. */
+/* Drops the least recently used models past the limits, and marks that lead nowhere. */
 void store_trim(int store, struct allocator *allocator);
 
 /*
