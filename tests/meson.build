@@ -1,3 +1,4 @@
+subdir('fuzz')
 subdir('hosts')
 
 cmocka = dependency('cmocka', required: false)

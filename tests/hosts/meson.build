@@ -2,3 +2,4 @@
 libdl = cc.find_library('dl', required: false)
 
 executable('actor', 'actor.c', dependencies: libdl)
+executable('saboteur', 'saboteur.c', dependencies: dependency('threads'))

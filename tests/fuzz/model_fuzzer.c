@@ -1,0 +1,95 @@
+/* Takes the input for a model, and whatever is accepted through all that uses one, short of fetching. */
+#include "prefetch/arena.h"
+#include "prefetch/plan.h"
+#include "prefetch/text.h"
+#include "tests/fuzz/fuzzer.h"
+#include "tests/heap.h"
+
+#include <assert.h>
+
+static void check_same_step(const struct model *a, const struct step *left, const struct model *b,
+                            const struct step *right)
+{
+	assert(!strcmp(a->paths.texts[left->file], b->paths.texts[right->file]));
+	assert(left->op == right->op && left->unseen == right->unseen && left->size == right->size);
+	assert(left->ranges.count == right->ranges.count && !ranges_outside(left->ranges, right->ranges) &&
+	       !ranges_outside(right->ranges, left->ranges));
+	assert(!left->child == !right->child);
+	if (left->child) {
+		assert(!strcmp(a->paths.texts[left->child], b->paths.texts[right->child]));
+		assert(!memcmp(left->child_command, right->child_command, sizeof(struct signature)));
+	}
+}
+
+static void check_rewriting(const struct model *model)
+{
+	struct model_writer writer;
+	struct model copy;
+
+	model_writer_init(&writer, model->paths.allocator, model->paths.texts[PROGRAM_FILE]);
+	for (size_t i = 0; i < model->launch_count; i++)
+		model_copy_launch(&writer, model, &model->launches[i]);
+	int error = model_writer_finish(&writer);
+	assert(!error);
+	model_init(&copy, model->paths.allocator);
+	error = model_decode(&copy, writer.output.bytes, writer.output.size);
+	assert(!error && copy.launch_count == model->launch_count);
+
+	for (size_t i = 0; i < model->launch_count; i++) {
+		const struct stored_launch *old = &model->launches[i], *new = &copy.launches[i];
+		const uint8_t *old_cursor = old->steps, *new_cursor = new->steps;
+		struct step old_step, new_step;
+
+		while (model_next_step(old, &old_cursor, &old_step) &&
+		       model_next_step(new, &new_cursor, &new_step))
+			check_same_step(model, &old_step, &copy, &new_step);
+		assert(old_cursor == old->steps_end && new_cursor == new->steps_end);
+	}
+}
+
+/* Expects the last launch's command, and then sees the first launch happen. */
+static void follow(struct forecast *forecast, const char *predictor)
+{
+	const struct model *model = &forecast->model;
+	const struct stored_launch *launch = model->launches;
+	struct settings settings = { .alpha = 0.5, .exclude = "*.tmp:/[a-c]?/" };
+	struct step step;
+
+	text_copy(settings.predictor, sizeof settings.predictor, predictor);
+	int error = forecast_rebuild(forecast, &settings, model->launches[model->launch_count - 1].command);
+	assert(!error);
+
+	struct fetcher *fetcher = fetcher_new(&settings);
+	struct plan *plan = plan_new(forecast, fetcher, &settings, NULL);
+	assert(fetcher && plan);
+	for (const uint8_t *cursor = launch->steps; model_next_step(launch, &cursor, &step);) {
+		plan_advance(plan, 2);
+		plan_observe(plan, step.file);
+	}
+	plan_release_all(plan);
+	plan_abandon(plan, false);
+	fetcher_free(fetcher);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	struct heap heap;
+	struct allocator *allocator = heap_init(&heap);
+	struct model_header *header = duplicate(allocator, data, size);
+	struct forecast forecast = { 0 };
+
+	/* No mutation would get past these. */
+	if (size >= sizeof *header) {
+		header->size = size;
+		header->checksum = text_hash(header + 1, size - sizeof *header, 0);
+	}
+	model_init(&forecast.model, allocator);
+	if (model_decode(&forecast.model, header, size)) {
+		assert(!forecast.model.paths.count && !forecast.model.launch_count);
+	} else {
+		check_rewriting(&forecast.model);
+		follow(&forecast, size % 4 ? "composite" : "last");
+	}
+	heap_release(&heap);
+	return 0;
+}
