@@ -6,13 +6,13 @@
 enum { BORROWED_OFFERS = 20, PER_LINE = 10 };
 
 /*
- * An offer that a heuristic with a longer context also makes is right on that one's merit. Counting it would
- * inflate the weight for the occasions that matter, when the offer stands alone.
+ * Where a heuristic with a longer context applies, that one is nearly always followed. Counting those
+ * occasions, which are the easy ones, would inflate the weight for the rest.
  */
-static bool is_seconded(const struct heuristic_offer *offers, int heuristic)
+static bool is_outranked(const struct heuristic_offer *offers, int heuristic)
 {
 	for (int longer = heuristic + 1; longer < HEURISTIC_JK; longer++)
-		if (offers[longer].file == offers[heuristic].file)
+		if (offers[longer].rank)
 			return true;
 	return false;
 }
@@ -20,7 +20,7 @@ static bool is_seconded(const struct heuristic_offer *offers, int heuristic)
 void weights_score(struct weights *weights, const struct predictor *composite, const struct stream *stream,
                    file_id file)
 {
-	struct heuristic_offer offers[HEURISTICS];
+	struct heuristic_offer offers[HEURISTIC_JK];
 
 	struct prediction winner[MAX_PREDICTIONS];
 
@@ -32,7 +32,7 @@ void weights_score(struct weights *weights, const struct predictor *composite, c
 	for (int heuristic = 0; heuristic < HEURISTIC_JK; heuristic++) {
 		unsigned rank = offers[heuristic].rank;
 
-		if (rank && !is_seconded(offers, heuristic)) {
+		if (rank && !is_outranked(offers, heuristic)) {
 			weights->by_rank[heuristic][rank - 1].offers++;
 			weights->by_rank[heuristic][rank - 1].right += offers[heuristic].file == file;
 		}
