@@ -44,14 +44,14 @@ static void prepare(struct predictor *predictor)
 }
 
 void composite_offers(const struct predictor *composite, const struct stream *stream,
-                      struct heuristic_offer ret[HEURISTICS])
+                      struct heuristic_offer ret[HEURISTIC_JK])
 {
 	const struct history *history = predictor_record(composite, stream->recent[0]);
 	unsigned length = predictor_setting(composite, HISTORY), count = history->count, run = 1;
 	const file_id *successors = history->files, *predecessors = successors + length;
 	const file_id *pre_predecessors = predecessors + length;
 
-	memset(ret, 0, HEURISTICS * sizeof *ret);
+	memset(ret, 0, HEURISTIC_JK * sizeof *ret);
 	if (!count)
 		return;
 
@@ -67,9 +67,6 @@ void composite_offers(const struct predictor *composite, const struct stream *st
 		if (pre_predecessors[i] == stream->recent[2])
 			ret[HEURISTIC_PP] = (struct heuristic_offer){ successors[i], i + 1 };
 	}
-
-	if (run < count)
-		ret[HEURISTIC_JK].rank = most_frequent(successors, count, &ret[HEURISTIC_JK].file);
 }
 
 static struct prediction judge(const struct predictor *predictor, const struct history *history, file_id file,
@@ -95,6 +92,16 @@ static float weigh(const struct predictor *predictor, const struct history *hist
 	return weight < 1 ? weight : 1;
 }
 
+/* Counting is the dearest step, so there is no offer where even k - 1 of k would not outweigh `rival`. */
+static struct heuristic_offer jk_offer(const struct history *history, unsigned run, float rival)
+{
+	struct heuristic_offer offer = { NO_FILE };
+
+	if (run < history->count && (float)(history->count - 1) / (float)history->count > rival)
+		offer.rank = most_frequent(history->files, history->count, &offer.file);
+	return offer;
+}
+
 static size_t predict(const struct predictor *predictor, const struct stream *stream, struct prediction *ret)
 {
 	const struct history *history = predictor_record(predictor, stream->recent[0]);
@@ -104,6 +111,8 @@ static size_t predict(const struct predictor *predictor, const struct stream *st
 
 	composite_offers(predictor, stream, offers);
 	for (enum heuristic heuristic = 0; heuristic < HEURISTICS; heuristic++) {
+		if (heuristic == HEURISTIC_JK)
+			offers[heuristic] = jk_offer(history, offers[HEURISTIC_CS].rank, heaviest);
 		if (!offers[heuristic].rank || predictor->settings[heuristic] == 0)
 			continue;
 		float weight = weigh(predictor, history, heuristic, offers[heuristic].rank);

@@ -15,9 +15,10 @@ struct heuristic_offer {
 	unsigned rank; /* from 1: the length of CS's run, the position of PR's or PP's occasion, JK's j */
 };
 
-/* The latest file of `stream` must have been observed by `composite`. */
+/* The offers of the heuristics that have a table. The latest file of `stream` must have been observed by
+ * `composite`. */
 void composite_offers(const struct predictor *composite, const struct stream *stream,
-                      struct heuristic_offer ret[HEURISTICS]);
+                      struct heuristic_offer ret[HEURISTIC_JK]);
 
 /* The chance in thousandths that an offer is right, by heuristic and rank - 1. */
 extern const uint16_t composite_weights[HEURISTIC_JK][COMPOSITE_MAX_HISTORY];

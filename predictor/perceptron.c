@@ -278,10 +278,10 @@ static size_t predict(const struct predictor *predictor, const struct stream *st
 	return winner.file != NO_FILE;
 }
 
+/* Replaces the rule's offer, which often skips a file and would leave a gap in the walk's inputs. */
 static size_t add_successors(const struct predictor *predictor, const struct stream *stream,
                              struct prediction *offers, size_t count)
 {
-	struct prediction by_rule = offers[0];
 	struct winner winner = { NO_FILE };
 	uint32_t inputs[INPUTS];
 
@@ -290,7 +290,7 @@ static size_t add_successors(const struct predictor *predictor, const struct str
 	if (winner.file == NO_FILE)
 		return count;
 	offers[0] = plain_offer(predictor, winner.file, 1, true);
-	return count ? append_offer(offers, 1, by_rule) : 1;
+	return 1;
 }
 
 static void prepare(struct predictor *predictor)

@@ -49,7 +49,7 @@ size_t predictor_predict(const struct predictor *predictor, const struct stream 
 /*
  * The same, followed by the other successors that the predictor remembers for this file, each weighed and
  * gated like an offer. No file appears twice. The walk follows these; scores ignore them.
- * A predictor whose rule is not about the very next reference of the whole launch puts that one first.
+ * A predictor whose rule is not about the very next reference of the whole launch offers that one instead.
  */
 size_t predictor_successors(const struct predictor *predictor, const struct stream *stream,
                             struct prediction ret[MAX_PREDICTIONS]);

@@ -21,7 +21,8 @@ static uint64_t hash_text(const char *text, size_t length)
 	}
 	for (size_t i = 0; i + sizeof word < length; i += sizeof word) {
 		memcpy(&word, text + i, sizeof word);
-		hash = hash_step(hash, word);
+		/* One cheap round a word; the last step does the thorough mixing. */
+		hash = ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15;
 	}
 	memcpy(&word, text + length - sizeof word, sizeof word);
 	return hash_step(hash, word);

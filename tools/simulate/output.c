@@ -121,8 +121,8 @@ static void add_program(struct sheet *sheet, const struct trace *trace, struct r
                         uint32_t program)
 {
 	result.score = result.contender->by_program[program];
-	add_metrics(sheet, &result);
 	sheet_add(sheet, (struct cell){ "program", "program", names_text(&trace->programs, program) });
+	add_metrics(sheet, &result);
 }
 
 struct sheet program_sheet(const struct findings *findings, size_t results, size_t programs)

@@ -73,7 +73,7 @@ static void survey(struct reader *reader)
 			absolute++;
 		else if (has_other_separators(line))
 			misseparated++;
-		else if (strcspn(line, " \t{<") < length)
+		else if (strcspn(line, " {<") < length)
 			prose++;
 	}
 	reader->has_rows = rows;

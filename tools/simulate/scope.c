@@ -6,6 +6,21 @@
 
 const char *const scope_names[SCOPE_KINDS] = { "system", "program", "user" };
 
+struct shortcut {
+	uint32_t owner;
+	file_id state;
+};
+
+static file_id state_of(struct scope *scope, uint32_t owner, file_id file)
+{
+	RESERVE(scope->shortcuts, scope->shortcut_capacity, (size_t)file + 1);
+	struct shortcut *shortcut = &scope->shortcuts[file];
+
+	if (shortcut->state == NO_FILE || shortcut->owner != owner)
+		*shortcut = (struct shortcut){ owner, map_number(&scope->ids, pair_key(owner, file)) };
+	return shortcut->state;
+}
+
 struct step scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new)
 {
 	struct step step = { reference, .state = reference->file };
@@ -17,7 +32,7 @@ struct step scope_step(struct scope *scope, const struct reference *reference, u
 		        scope->kind == SCOPE_PROGRAM
 		                ? reference->program
 		                : map_number(&scope->owners, pair_key(reference->user, reference->program));
-		step.state = map_number(&scope->ids, pair_key(step.owner, reference->file));
+		step.state = state_of(scope, step.owner, reference->file);
 	}
 	RESERVE(scope->states, scope->state_capacity, (size_t)step.state + 1);
 	RESERVE(scope->latest, scope->stream_capacity, (size_t)step.stream + 1);
@@ -32,6 +47,7 @@ void scope_free(struct scope *scope)
 {
 	map_free(&scope->owners);
 	map_free(&scope->ids);
+	free(scope->shortcuts);
 	free(scope->states);
 	free(scope->latest);
 }

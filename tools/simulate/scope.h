@@ -18,9 +18,10 @@ struct state {
 struct scope {
 	enum scope_kind kind;
 	struct map owners, ids;
-	struct state *states; /* by id */
-	file_id *latest;      /* by stream */
-	size_t state_capacity, stream_capacity;
+	struct shortcut *shortcuts; /* by file: its latest entry in `ids`, which is usually the one wanted */
+	struct state *states;       /* by id */
+	file_id *latest;            /* by stream */
+	size_t shortcut_capacity, state_capacity, stream_capacity;
 };
 
 /* A reference as one scope sees it. */

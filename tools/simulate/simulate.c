@@ -216,9 +216,9 @@ static void read_references(struct trace *trace, char *const *paths, size_t coun
 		warning("skipped %" PRIu64 " line%s%s %s", trace->skipped_lines, plural(trace->skipped_lines),
 		        trace->skipped_lines > 1 ? ", the first at" : ", at", trace->first_skip);
 	if (!trace->references)
-		die("no references in %s%s: it shows no successful open or exec",
-		    strcmp(paths[0], "-") != 0 ? paths[0] : "standard input",
-		    count > 1 ? " and the rest" : "");
+		die("no references in %s%s: %s", strcmp(paths[0], "-") != 0 ? paths[0] : "standard input",
+		    count > 1 ? " and the rest" : "",
+		    trace->first_skip ? trace->first_skip : "it shows no successful open or exec");
 }
 
 static struct simulation *simulate(const struct plan *plan, struct weights *weights, struct trace *trace,
