@@ -36,3 +36,13 @@ def run(*command, env=None, **options):
 
 def fprefetch(*arguments, **options):
     return run(COMMAND, *arguments, **options)
+
+
+def load_in_chromium(page, *flags):
+    """Returns the document as it stands once its scripts have run."""
+    result = run(require_program("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
+                 "--disable-background-networking", "--disable-component-update", "--disable-sync",
+                 f"--user-data-dir={page.parent / 'profile'}", *(["--no-sandbox"] if os.geteuid() == 0 else []),
+                 "--enable-logging=stderr", "--window-size=1200,900", *flags, "--dump-dom", page.as_uri())
+    assert "CONSOLE" not in result.stderr
+    return result.stdout

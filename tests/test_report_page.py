@@ -2,13 +2,12 @@
 
 import html
 import json
-import os
 import re
 
 import pytest
 
 from logs import HEADER, SAMPLE, line
-from support import fprefetch, require_program, run
+from support import fprefetch, load_in_chromium
 
 # Appended to the page, to read back what a reader would see.
 PROBE = """<script>
@@ -37,12 +36,7 @@ def see(tmp_path, log, expression, *flags):
     page = tmp_path / "page.html"
     assert fprefetch("report", "--html", page, "-", input=log).returncode == 0
     page.write_text(page.read_text() + PROBE % expression)
-    result = run(require_program("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
-                 "--disable-background-networking", "--disable-component-update", "--disable-sync",
-                 f"--user-data-dir={tmp_path / 'profile'}", *(["--no-sandbox"] if os.geteuid() == 0 else []),
-                 "--enable-logging=stderr", "--window-size=1200,900", *flags, "--dump-dom", page.as_uri())
-    assert "CONSOLE" not in result.stderr
-    return json.loads(html.unescape(re.search(r'data-seen="([^"]*)"', result.stdout)[1]))
+    return json.loads(html.unescape(re.search(r'data-seen="([^"]*)"', load_in_chromium(page, *flags))[1]))
 
 
 @pytest.mark.parametrize("scheme, background", [(1, "rgb(255, 255, 255)"), (0, "rgb(18, 22, 28)")])

@@ -1,6 +1,9 @@
 # Each NAME is a cmocka program, NAME_test.c.
 unit_tests = [
+  'cache',
   'comparison',
+  'composite',
+  'predictor',
 ]
 
 foreach name : unit_tests
