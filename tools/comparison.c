@@ -12,6 +12,9 @@ static const double SMALLEST_EFFECT = 1.05;
  */
 static const double SMALLEST_GAP = 1.15;
 
+/* Times so noisy that they could hide a gap of this size say nothing about the storage. */
+static const double LARGEST_HIDDEN_GAP = 1.5;
+
 static struct estimate estimate(const double *seconds, size_t runs)
 {
 	struct estimate result = { .least = seconds[0], .most = seconds[0] };
@@ -55,11 +58,11 @@ static enum verdict judge(struct ratio speedup, struct ratio limit)
 {
 	if (speedup.low > 1 && speedup.value >= SMALLEST_EFFECT)
 		return FASTER;
-	if (limit.high < SMALLEST_GAP)
+	if (limit.value < SMALLEST_GAP && limit.high < LARGEST_HIDDEN_GAP)
 		return NOTHING_TO_GAIN;
 	if (speedup.high < 1 && speedup.value <= 1 / SMALLEST_EFFECT)
 		return SLOWER;
-	return limit.value < SMALLEST_GAP ? NOTHING_TO_GAIN : WITHIN_NOISE;
+	return WITHIN_NOISE;
 }
 
 struct comparison compare_timings(const struct timings *timings)

@@ -55,6 +55,7 @@ static void fast_storage_has_no_gap_to_close(void **state)
 
 	assert_int_equal(found.verdict, NOTHING_TO_GAIN);
 	assert_true(isnan(found.gap_closed));
+	assert_int_equal(compare(10, 10, 9.5, 0.3).verdict, WITHIN_NOISE);
 }
 
 int main(void)
