@@ -1,4 +1,5 @@
 /* Takes the input for a model, and whatever is accepted through all that uses one, short of fetching. */
+#include "predictor/kind.h"
 #include "prefetch/arena.h"
 #include "prefetch/plan.h"
 #include "prefetch/text.h"
@@ -71,6 +72,15 @@ static void follow(struct forecast *forecast, const char *predictor)
 	fetcher_free(fetcher);
 }
 
+static const char *choose_predictor(size_t number)
+{
+	size_t count = 1;
+
+	while (predictor_kinds[count])
+		count++;
+	return number % 2 ? DEFAULT_PREDICTOR : predictor_kinds[number / 2 % count]->name;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct heap heap;
@@ -88,7 +98,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 		assert(!forecast.model.paths.count && !forecast.model.launch_count);
 	} else {
 		check_rewriting(&forecast.model);
-		follow(&forecast, size % 4 ? "composite" : "last");
+		follow(&forecast, choose_predictor(size));
 	}
 	heap_release(&heap);
 	return 0;

@@ -1,9 +1,17 @@
 # Each NAME is a cmocka program, NAME_test.c.
 unit_tests = [
+  'arena',
   'cache',
   'comparison',
   'composite',
+  'engine',
+  'model',
+  'path',
   'predictor',
+  'ranges',
+  'settings',
+  'signature',
+  'walk',
 ]
 
 foreach name : unit_tests
