@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-pytest.register_assert_rewrite("support", "sample_app")
+pytest.register_assert_rewrite("software", "support", "sample_app")
+collect_ignore = ["slow"]  # tools/test-slow runs these
 
 
 @pytest.fixture(autouse=True)
@@ -21,3 +22,20 @@ def sample_app(tmp_path):
     from sample_app import SampleApp
 
     return SampleApp(tmp_path)
+
+
+@pytest.fixture
+def stage():
+    from software import Stage, public_folder  # not before its assertions are registered
+
+    with public_folder() as folder:
+        yield Stage(folder)
+
+
+@pytest.fixture(scope="session")
+def installation():
+    from installation import Installation
+    from software import public_folder
+
+    with public_folder() as folder:
+        yield Installation(folder)

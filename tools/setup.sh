@@ -8,15 +8,24 @@ build=${TEST_BUILD_DIR:-$root/build}
 build_packages=(gcc libc6-dev liburcu-dev meson ninja-build pkg-config)
 test_packages=(
 	binutils
+	bubblewrap
 	bzip2
 	chromium
+	eatmydata
+	fakeroot
+	fish
+	git
 	libcmocka-dev
+	make
+	man-db
 	openssh-sftp-server
 	python3-pytest
+	sqlite3
 	sshfs
 	strace
 	util-linux-extra
 	xz-utils
+	zsh
 	zstd
 )
 lint_packages=(clang clang-format clang-tidy flake8 mypy shellcheck)
