@@ -56,3 +56,6 @@ fprefetch = executable(
   dependencies: [urcu_headers, dependency('threads')],
   install: true,
 )
+
+subdir('completions')
+meson.add_install_script(find_program('after-install'), get_option('prefix') / get_option('libdir'), bindir)
