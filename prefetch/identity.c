@@ -5,6 +5,15 @@
 
 #include <string.h>
 
+static const char *locale_name(char *const *environment)
+{
+	const char *name = text_variable(environment, "LC_ALL");
+
+	if (!name)
+		name = text_variable(environment, "LANG");
+	return name && !strchr(name, '/') ? name : "";
+}
+
 bool identity_make(const char *executed, char *const *arguments, char *const *environment,
                    struct identity *ret)
 {
@@ -22,6 +31,7 @@ bool identity_make(const char *executed, char *const *arguments, char *const *en
 		return false;
 	if (library_path)
 		memcpy(ret->library_path, library_path, strnlen(library_path, sizeof ret->library_path - 1));
+	text_copy(ret->locale, sizeof ret->locale, locale_name(environment));
 	ret->start_time = sys_clock(CLOCK_REALTIME);
 	ret->pid = sys(SYS_getpid);
 	ret->uid = sys(SYS_geteuid);
@@ -33,8 +43,9 @@ bool identity_make(const char *executed, char *const *arguments, char *const *en
 
 void identity_copy(struct identity *copy, const struct identity *identity)
 {
-	memcpy(copy, identity, offsetof(struct identity, executed));
+	memcpy(copy, identity, offsetof(struct identity, locale));
 	memcpy(&copy->settings, &identity->settings, offsetof(struct settings, predictor));
+	COPY_STRING(locale);
 	COPY_STRING(executed);
 	COPY_STRING(library_path);
 	COPY_STRING(settings.predictor);

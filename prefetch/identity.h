@@ -11,6 +11,7 @@ struct identity {
 	uint32_t pid, uid;
 	bool marked_idle;
 	struct signature command;
+	char locale[32];
 	char executed[PATH_MAX]; /* the path given to exec, made absolute */
 	char library_path[PATH_MAX];
 	struct settings settings;

@@ -206,9 +206,14 @@ static void note_probes(struct search *search, const struct object *object)
 {
 	const struct object *parent = object->needed_by;
 
-	for (const struct object *owner = parent; owner && !parent->runpath; owner = owner->needed_by)
+	/* RPATH is inherited from whatever loaded an object, which in the end is the executable. */
+	for (const struct object *owner = parent; !parent->runpath;
+	     owner = owner->needed_by ? owner->needed_by : search->objects) {
 		if (search_list(search, object, owner, owner->rpath))
 			return;
+		if (owner == search->objects)
+			break;
+	}
 	if (!search_list(search, object, search->objects, search->launch->identity->library_path) &&
 	    !search_list(search, object, parent, parent->runpath))
 		note(search, "/etc/ld.so.cache", OP_OPEN);

@@ -166,12 +166,12 @@ static uint64_t touch_time(const struct launch *launch, const struct touch *touc
 {
 	const struct touch *before = &launch->touches[PROGRAM_FILE];
 
-	if (touch->seen)
+	if (touch->seen && touch != before)
 		return touch->time;
 	for (const struct touch *other = before; other < launch->touches + launch->touch_capacity; other++)
 		if (other->seen && other->order < touch->order && other->order > before->order)
 			before = other;
-	return before->time;
+	return before == &launch->touches[PROGRAM_FILE] ? LOAD(launch->recorder->loaded_time) : before->time;
 }
 
 static void add_access(struct writer *writer, const struct access *access)

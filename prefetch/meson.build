@@ -12,6 +12,7 @@ prefetch_sources = files(
   'launch.c',
   'learn.c',
   'loader.c',
+  'locales.c',
   'log.c',
   'model_read.c',
   'model_write.c',

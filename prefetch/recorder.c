@@ -25,6 +25,7 @@ static void *at(struct recorder *recorder, record_id id)
 void recorder_init(struct recorder *recorder, const struct identity *identity)
 {
 	recorder->used = roundup(sizeof *recorder, RECORD_ALIGNMENT);
+	recorder->loaded_time = identity->start_time;
 	recorder->logging = *identity->settings.log;
 	recorder->missed = sys_process_missed();
 	identity_copy(&recorder->identity, identity);

@@ -64,6 +64,7 @@ struct recorder {
 	record_id trie[1 << TRIE_BITS];
 	uint64_t host_address;  /* where the host has this mapped; 0 until it has */
 	uint64_t debug_address; /* of the loader's r_debug */
+	uint64_t loaded_time; /* when the loader was done, which under the launcher is well after the start */
 	uint32_t initial_objects;
 	bool logging;
 

@@ -67,8 +67,10 @@ static struct recorder *take_over_first(int fd, struct relay *relay, const struc
 	if (!first)
 		return NULL;
 	if (first->identity.pid == identity->pid && !EXCHANGE(relay->first_taken, true) &&
-	    !LOAD(first->finished) && signature_same_command(&first->identity.command, &identity->command))
+	    !LOAD(first->finished) && signature_same_command(&first->identity.command, &identity->command)) {
+		STORE(first->loaded_time, identity->start_time);
 		return first;
+	}
 	sys(SYS_munmap, first, RECORDER_SIZE);
 	return NULL;
 }

@@ -6,6 +6,7 @@
 #include "prefetch/survey.h"
 
 #include "prefetch/loader.h"
+#include "prefetch/locales.h"
 #include "prefetch/text.h"
 
 #include <string.h>
@@ -24,6 +25,7 @@ struct surveyor {
 	uint64_t page_size, pages_left, order;
 	uint64_t last_inode;
 	file_id last_file;
+	bool has_locale;
 };
 
 struct mapping_line {
@@ -113,6 +115,8 @@ static bool visit_mapping(void *context, char *line)
 	if (!mapping.inode || *mapping.path != '/' || mapping.end <= surveyor->start ||
 	    mapping.start >= surveyor->end)
 		return true;
+	if (!surveyor->has_locale)
+		surveyor->has_locale = locales_survey(surveyor->launch, mapping.path, &surveyor->order);
 	if (mapping.inode != surveyor->last_inode)
 		surveyor->last_file = find_file(surveyor, &mapping);
 	surveyor->last_inode = mapping.inode;

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from launches import ACTOR, WAYS, act, eventually, make_files, models, paused, read_log, reads
-from support import require_program, run
+from support import require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
 
@@ -132,3 +132,12 @@ def test_a_warm_launch_starts_no_worker(tmp_path, way):
     with paused([*reads(*files), "pause"], way=way, env={"FPREFETCH_LOG": log}):
         assert eventually(log.exists)
     assert {row["fetch_start"] for row in read_log(log, event="predict")} == {"-"}
+
+
+def test_the_way_to_the_locale_is_learned(learned):
+    require(Path("/usr/lib/locale/C.utf8").is_dir(), "needs the C.utf8 locale as a folder")
+    program, env = require_program("cat"), {"LC_ALL": "C.UTF-8"}
+    act([], program, env=env)
+    ops = learned(program, env)
+    assert ops[Path("/usr/lib/locale/C.utf8/LC_CTYPE")] == "load"
+    assert ops[Path("/usr/lib/locale/C.UTF-8")] == ops[Path("/usr/share/locale/C/LC_MESSAGES")] == "lookup"
