@@ -16,9 +16,10 @@
 
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 
 enum {
-	BUSY_TICK = 5 * MILLISECOND,
+	BUSY_TICK = 2 * MILLISECOND,
 	IDLE_TICK = 20 * MILLISECOND,
 	QUIET_TIME = 500 * MILLISECOND,
 	FIRST_CHECKPOINT = 2 * SECOND, /* for a host that never goes quiet; the interval then doubles */
@@ -285,9 +286,10 @@ bool engine_run(struct engine *engine)
 		supply(engine, asked);
 
 		/* A log needs its last outcomes, so that engine stays until the start-up is over. */
-		bool quiet = keep_time(engine, sys_clock(CLOCK_MONOTONIC));
+		now = sys_clock(CLOCK_MONOTONIC);
+		bool quiet = keep_time(engine, now);
 		if (quiet && engine->inside && !recorder->logging)
 			return false;
-		futex_wait(&recorder->asked, asked, engine->fetching && !quiet ? BUSY_TICK : IDLE_TICK);
+		futex_wait(&recorder->asked, asked, MIN(BUSY_TICK + now - engine->last_touch, IDLE_TICK));
 	}
 }

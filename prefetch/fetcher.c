@@ -29,7 +29,7 @@ enum {
 	WORKERS_PER_MISS = 3,
 	MISS_TIME = 100,
 	PROBE_SPREAD = 32,
-	MAX_PROBES = 1024,
+	MAX_PROBES = 512,
 };
 
 struct job {

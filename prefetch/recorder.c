@@ -71,13 +71,14 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
                         const struct signature *command)
 {
 	struct event fields = { .kind = kind, .base = base, .length = strnlen(name, PATH_MAX) };
-	record_id *branches = recorder->trie, fresh = 0;
+	record_id fresh = 0;
 
 	if (fields.length == PATH_MAX)
 		return 0;
 	fields.hash = text_hash(name, fields.length, (uint64_t)base << 32 | kind << 16);
-	for (uint64_t bits = fields.hash;; bits >>= TRIE_BITS) {
-		record_id *branch = &branches[bits % (1 << TRIE_BITS)], found = LOAD(*branch);
+	record_id *branch = &recorder->trie[fields.hash % (1 << TRIE_ROOT_BITS)];
+	for (uint64_t bits = fields.hash >> TRIE_ROOT_BITS;; bits >>= TRIE_BITS) {
+		record_id found = LOAD(*branch);
 
 		if (!found) {
 			if (!fresh && !(fresh = add_event(recorder, &fields, name, command)))
@@ -95,7 +96,7 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 				hand_over(recorder, add_event(recorder, &fields, name, NULL));
 			return found;
 		}
-		branches = event->branches;
+		branch = &event->branches[bits % (1 << TRIE_BITS)];
 	}
 }
 

@@ -16,7 +16,7 @@
 
 #include <urcu/lfstack.h>
 
-enum { RECORDER_SIZE = 8 << 20, TRIE_BITS = 2 };
+enum { RECORDER_SIZE = 8 << 20, TRIE_ROOT_BITS = 12, TRIE_BITS = 2, CACHE_LINE = 64 };
 
 /* An offset from the start of the recorder; 0 is none. */
 typedef uint32_t record_id;
@@ -58,30 +58,32 @@ enum ending {
 	ENDED_BY_RETREAT /* the host lives on, and no worker may touch anything */
 };
 
+/* Grouped by who writes how often, so that a wrapper does not wait for a cache line that the engine has. */
 struct recorder {
-	struct __cds_lfs_stack pending;
-	uint32_t used;
-	record_id trie[1 << TRIE_BITS];
 	uint64_t host_address;  /* where the host has this mapped; 0 until it has */
 	uint64_t debug_address; /* of the loader's r_debug */
 	uint64_t loaded_time; /* when the loader was done, which under the launcher is well after the start */
 	uint32_t initial_objects;
 	bool logging;
+	bool finished; /* set by the engine */
 
 	/* From the host. It counts its requests in `asked`, and waits for `answered` to catch up. */
-	uint32_t asked;
+	_Alignas(CACHE_LINE) uint32_t asked;
 	uint32_t ending;
 	bool missed;
 	uint64_t survey_start, survey_end; /* addresses about to be unmapped */
 
 	/* From the engine. */
-	uint32_t answered;
+	_Alignas(CACHE_LINE) uint32_t answered;
 	uint32_t heartbeat;
 	bool probing; /* it is touching a path that the host did not, which may hang */
 	bool needs_no_survey;
-	bool finished;
+
+	_Alignas(CACHE_LINE) struct __cds_lfs_stack pending;
+	uint32_t used;
 
 	struct identity identity;
+	record_id trie[1 << TRIE_ROOT_BITS];
 };
 
 /* Prepares zeroed memory of RECORDER_SIZE bytes. */
