@@ -14,6 +14,9 @@ enum { TRIM_STEP = 64 << 10 };
 
 enum { MERGE_TRIES = 4 };
 
+/* The ranks of a parallel job each touch a few files of their own. This many speak for them all. */
+enum { MAX_CROWD = 3 };
+
 static bool ranges_are_news(const struct touch *touch, const struct expectation *expected, bool cold)
 {
 	struct ranges used = touch_ranges(touch), known = expected->step.ranges;
@@ -145,22 +148,25 @@ static bool has_launch(const struct model *model, uint64_t id)
 	return false;
 }
 
-/* Whether a twin that ran beside this launch has said the same, or the history can hold no more repeats. */
+/*
+ * Whether a twin that ran beside this launch has said the same, enough of a crowd have spoken, or the history
+ * can hold no more repeats.
+ */
 static bool is_redundant(const struct launch *launch, const struct draft *draft, const struct model *stored)
 {
-	size_t twins = 0;
+	size_t twins = 0, crowd = 0;
 
 	if (has_launch(stored, draft->header.id))
 		return false;
 	for (size_t i = 0; i < stored->launch_count; i++) {
 		const struct stored_launch *other = &stored->launches[i];
+		bool same_files = other->digest == draft->header.digest;
 
-		if (other->digest != draft->header.digest ||
-		    !signature_same_command(other->command, draft->header.command))
+		if (!signature_same_command(other->command, draft->header.command))
 			continue;
-		if (!has_launch(&launch->forecast->model, other->id))
+		if (!has_launch(&launch->forecast->model, other->id) && (same_files || ++crowd == MAX_CROWD))
 			return true;
-		twins++;
+		twins += same_files;
 	}
 	return twins >= MAX_COMMAND_LAUNCHES && !draft->cold;
 }

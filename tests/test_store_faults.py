@@ -1,5 +1,6 @@
 """Whatever befalls a save, the previous model stays whole and the host notices nothing."""
 
+import contextlib
 import errno
 import fcntl
 import os
@@ -177,6 +178,13 @@ def test_32_identical_launches_do_not_all_write(options):
     print(calls.count("rename"), "of 32 wrote")
     assert 1 <= calls.count("rename") <= 16
     assert set(words()) == {"same"}
+
+
+def test_a_few_ranks_speak_for_a_job_whose_files_differ():
+    with contextlib.ExitStack() as ranks:
+        for rank in range(12):
+            ranks.enter_context(paused(["pause", news(f"rank{rank}")]))
+    assert 3 <= len(words()) < bound("MAX_COMMAND_LAUNCHES")
 
 
 def fill(folder, size):
