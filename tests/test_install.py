@@ -7,7 +7,7 @@ import pytest
 
 from installation import Installation
 from launches import evict, make_files
-from support import LIBRARY, ROOT, fprefetch, run
+from support import LIBRARY, ROOT, fprefetch, require_program, run
 
 
 def test_installs_these_files(installation):
@@ -67,6 +67,14 @@ def test_another_folder_needs_the_full_path(tmp_path, monkeypatch):
     assert loader.install(bindir="/far/bin").endswith(
         f"  LD_PRELOAD={loader.libdir}/libfprefetch.so\nLeft to do: add /far/bin to PATH.\n")
     assert loader.calls.read_text() == "ldconfig -NXv\n"  # which only reads
+
+
+def test_the_advice_gets_through_meson(tmp_path, monkeypatch):
+    loader, meson = Loader(tmp_path, monkeypatch, searched=False), require_program("meson")
+    (tmp_path / "meson.build").write_text(
+        f"project('advice')\nmeson.add_install_script('{ROOT}/tools/after-install', '{loader.libdir}', '/bin')\n")
+    run(meson, "setup", "build", cwd=tmp_path, check=True)
+    assert f"  LD_PRELOAD={loader.libdir}/libfprefetch.so\n" in run(meson, "install", "-C", tmp_path / "build").stdout
 
 
 def test_a_staged_install_leaves_the_loader_alone(tmp_path, monkeypatch):
