@@ -20,16 +20,17 @@
 #define ARCHITECTURE AUDIT_ARCH_AARCH64
 #endif
 
-/* Every system call that the library makes is in one of these; a test compares them with the sources. */
-static const uint16_t calls_after_retreat[] = { SYS_munmap, SYS_prlimit64, SYS_rt_sigprocmask };
-static const uint16_t calls_that_must_work[] = { SYS_close, SYS_exit, SYS_futex, SYS_getpid };
+/* Every system call that the library makes is in one of these, but for prlimit64; a test compares them with
+ * the sources. */
+static const uint16_t calls_that_must_work[] = { SYS_close,  SYS_exit,   SYS_futex,
+	                                         SYS_getpid, SYS_munmap, SYS_rt_sigprocmask };
 static const uint16_t calls_that_may_fail[] = {
-	SYS_clock_gettime, SYS_clone,     SYS_close_range, SYS_faccessat,  SYS_fadvise64,  SYS_fchmod,
-	SYS_flock,         SYS_fstatfs,   SYS_ftruncate,   SYS_getcwd,     SYS_getdents64, SYS_geteuid,
-	SYS_getresgid,     SYS_getresuid, SYS_getrusage,   SYS_gettid,     SYS_kill,       SYS_lseek,
-	SYS_mkdirat,       SYS_mmap,      SYS_mremap,      SYS_newfstatat, SYS_openat,     SYS_openat2,
-	SYS_prctl,         SYS_pread64,   SYS_read,        SYS_readlinkat, SYS_renameat,   SYS_statx,
-	SYS_symlinkat,     SYS_tgkill,    SYS_unlinkat,    SYS_utimensat,  SYS_write,
+	SYS_clock_gettime, SYS_clone,     SYS_close_range, SYS_faccessat, SYS_fadvise64,  SYS_fchmod,
+	SYS_fchmodat,      SYS_flock,     SYS_fstatfs,     SYS_ftruncate, SYS_getcwd,     SYS_getdents64,
+	SYS_geteuid,       SYS_getresgid, SYS_getresuid,   SYS_getrusage, SYS_gettid,     SYS_kill,
+	SYS_lseek,         SYS_mkdirat,   SYS_mmap,        SYS_mremap,    SYS_newfstatat, SYS_openat,
+	SYS_openat2,       SYS_prctl,     SYS_pread64,     SYS_read,      SYS_readlinkat, SYS_renameat,
+	SYS_statx,         SYS_symlinkat, SYS_tgkill,      SYS_unlinkat,  SYS_utimensat,  SYS_write,
 };
 
 enum fate { ALLOWED, REFUSED, HARMED };
@@ -127,7 +128,7 @@ static bool any_meets(const struct sock_fprog *program, const uint16_t *calls, s
 
 static enum filter_verdict judge(const struct sock_fprog *program)
 {
-	if (any_meets(program, calls_after_retreat, ARRAY_LENGTH(calls_after_retreat), REFUSED))
+	if (worst_fate(program, SYS_prlimit64) != ALLOWED)
 		return FILTER_MUTING;
 	if (any_meets(program, calls_that_must_work, ARRAY_LENGTH(calls_that_must_work), REFUSED) ||
 	    any_meets(program, calls_that_may_fail, ARRAY_LENGTH(calls_that_may_fail), HARMED))

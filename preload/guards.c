@@ -3,6 +3,7 @@
 #include "prefetch/text.h"
 #include "preload/filter.h"
 #include "preload/host.h"
+#include "preload/thread.h"
 
 #include <linux/seccomp.h>
 #include <string.h>
@@ -23,7 +24,7 @@ enum { LEAST_ADDRESS_SPACE = 1 << 30, LEAST_PROCESSES = 512 };
 /* Newer than the oldest headers that we build with. */
 enum { SET_SYSCALL_USER_DISPATCH = 59, FILTER_WITH_LISTENER = 1 << 3 };
 
-/* The mark is set, and a filter may punish even the calls that guards make after a retreat. */
+/* The mark is set, and a filter may punish even a look at it. Under such a filter no program can start. */
 static bool muted;
 
 /* Their versions of mem* and str* keep state for each thread, and would not know ours. */
@@ -51,6 +52,12 @@ static bool finds_tight(int resource)
 	return is_tight(resource, get_limit(resource).rlim_cur);
 }
 
+/* If so, no other system call is known to be safe. */
+static bool is_marked(void)
+{
+	return LOAD(muted) || get_limit(RLIMIT_LOCKS).rlim_cur == KEEP_OUT_MARK;
+}
+
 /* Returns the limit as it was. */
 static struct rlimit keep_descendants_out(void)
 {
@@ -64,10 +71,8 @@ bool guard_refuses_host(int argc, char **argv, char **environment)
 {
 	const char *preloads = text_variable(environment, "LD_PRELOAD");
 
-	if (get_limit(RLIMIT_LOCKS).rlim_cur == KEEP_OUT_MARK) {
-		muted = true;
+	if (is_marked())
 		return true;
-	}
 	/* Chromium's children insist on being alone. */
 	for (int i = 1; i < argc && argv[i]; i++)
 		if (text_after(argv[i], "--type=zygote") || text_after(argv[i], "--type=renderer") ||
@@ -94,10 +99,12 @@ void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c)
 
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret)
 {
-	if (operation == SECCOMP_SET_MODE_STRICT)
-		host_fall_silent();
-	if (operation != SECCOMP_SET_MODE_FILTER || LOAD(muted))
+	if (operation != SECCOMP_SET_MODE_STRICT && operation != SECCOMP_SET_MODE_FILTER)
 		return;
+	if (operation == SECCOMP_SET_MODE_STRICT || is_marked()) {
+		host_fall_silent();
+		return;
+	}
 
 	/* libseccomp probes with no program. */
 	enum filter_verdict verdict = program ? filter_judge(program) : FILTER_HARMLESS;
@@ -135,14 +142,22 @@ void guard_prctl(int option, const long *arguments, struct precaution *ret)
 
 void guard_memory_lock(void)
 {
-	if (!LOAD(muted))
+	if (!is_marked())
 		host_vacate();
 }
 
 void guard_limit(int resource, const struct rlimit *limit)
 {
-	if (limit && is_tight(resource, limit->rlim_cur) && !LOAD(muted))
+	if (limit && is_tight(resource, limit->rlim_cur) && !is_marked())
 		host_vacate();
+}
+
+/* A new thread shares the host's table for a moment. If the host left it then, its locks would stay behind.
+ */
+void guard_close_range(int flags)
+{
+	if (flags & UNSHARE_FIRST)
+		host_pause();
 }
 
 /* A debugger would announce our threads. */

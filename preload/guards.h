@@ -21,6 +21,7 @@ void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c);
 void guard_prctl(int option, const long *arguments, struct precaution *ret);
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret);
 void guard_ptrace(int request);
+void guard_close_range(int flags);
 void guard_memory_lock(void);
 
 /* Undoes the precaution if the call failed. */

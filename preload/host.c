@@ -12,6 +12,7 @@
 #include "prefetch/relay.h"
 #include "prefetch/store.h"
 #include "prefetch/text.h"
+#include "preload/floats.h"
 #include "preload/guards.h"
 #include "preload/real.h"
 #include "preload/symbols.h"
@@ -23,7 +24,7 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
-enum { MAX_SURVEYS = 32, PAUSE_PATIENCE = 200 * MILLISECOND, RETREAT_PATIENCE = SECOND };
+enum { MAX_SURVEYS = 32, STOP_PATIENCE = SECOND };
 
 enum state { OFF, DORMANT, STARTING, ON };
 enum engine_state { ENGINE_ELSEWHERE, ENGINE_RESTING, ENGINE_RUNNING };
@@ -36,7 +37,7 @@ static struct {
 	uint32_t state, engine_state;
 	uint32_t initial_objects, surveys;
 	bool forked; /* this process has its own copy of these variables */
-	bool has_stuck_thread;
+	bool has_stuck_thread, paused_in_vain;
 	struct recorder *recorder;
 	struct engine *engine;
 	const struct r_debug *debug;
@@ -171,10 +172,12 @@ void host_end(enum ending ending)
 	ask();
 }
 
+/* A host may ask for this again and again, and one wait for a stuck thread is enough. */
 void host_pause(void)
 {
-	if (LOAD(host.state) == ON && host_is_owner())
-		threads_stop(&host.recorder->asked, PAUSE_PATIENCE, false);
+	if (LOAD(host.state) == ON && !LOAD(host.paused_in_vain) && host_is_owner() &&
+	    !threads_stop(&host.recorder->asked, STOP_PATIENCE, false))
+		STORE(host.paused_in_vain, true);
 }
 
 void host_fall_silent(void)
@@ -188,7 +191,7 @@ void host_fall_silent(void)
 		host_end(ENDED_BY_RETREAT);
 		if (recorder)
 			announce(ENDED_BY_RETREAT); /* a vfork child can do no more than that */
-		if (!threads_stop(recorder ? &recorder->asked : NULL, RETREAT_PATIENCE, true))
+		if (!threads_stop(recorder ? &recorder->asked : NULL, STOP_PATIENCE, true))
 			STORE(host.has_stuck_thread, true);
 	}
 	STORE(host.state, OFF);
@@ -269,9 +272,11 @@ static void begin(int argc, char **argv, char **environment)
 __attribute__((constructor)) static void construct(int argc, char **argv, char **environment)
 {
 	int saved_errno = errno;
+	struct float_state floats = swap_float_state(DEFAULT_FLOAT_STATE);
 
 	real_resolve_all();
 	begin(argc, argv, environment);
+	swap_float_state(floats);
 	errno = saved_errno;
 }
 

@@ -58,6 +58,7 @@ void before_syscall(long number, const long *a, struct precaution *ret)
 	case SYS_close:
 		return forget_descriptors(a[0], a[0]);
 	case SYS_close_range:
+		guard_close_range((int)a[2]);
 		return forget_descriptors(a[0], a[1]);
 	default:
 		return;

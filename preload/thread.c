@@ -15,6 +15,7 @@
 #include "prefetch/bounds.h"
 #include "prefetch/sys.h"
 #include "prefetch/text.h"
+#include "preload/floats.h"
 
 #include <sched.h>
 #include <signal.h>
@@ -23,7 +24,6 @@
 
 enum {
 	STACK_SIZE = 128 << 10,
-	UNSHARE_FIRST = 2, /* CLOSE_RANGE_UNSHARE */
 	START_PATIENCE = 200 * MILLISECOND,
 	POLL_INTERVAL = 200,
 };
@@ -83,6 +83,7 @@ static void thread_main(struct slot *slot)
 	futex_wake(&slot->separation);
 	if (!separated)
 		return;
+	swap_float_state(DEFAULT_FLOAT_STATE);
 	sys(SYS_prctl, PR_SET_NAME, "fprefetch");
 	slot->run(slot->argument);
 }

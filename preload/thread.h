@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+enum { UNSHARE_FIRST = 2 }; /* CLOSE_RANGE_UNSHARE */
+
 /* Call on the main thread, before any other of these. */
 void threads_init(pid_t host);
 

@@ -39,3 +39,13 @@ def installation():
 
     with public_folder() as folder:
         yield Installation(folder)
+
+
+@pytest.fixture(scope="session")
+def rehearsal(tmp_path_factory):
+    from scenarios import Rehearsal
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("FPREFETCH_")]:
+            patch.delenv(name)
+        return Rehearsal(tmp_path_factory.mktemp("rehearsal"))

@@ -14,8 +14,10 @@ test_packages=(
 	eatmydata
 	fakeroot
 	fish
+	fuse3
 	git
 	libcmocka-dev
+	libfuse3-dev
 	make
 	man-db
 	openssh-sftp-server

@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -155,6 +156,11 @@ static void spawn(char *command)
 	      words[0]);
 }
 
+static void give_up_privileges(char *unused)
+{
+	check(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "prctl");
+}
+
 static void quit(char *unused)
 {
 	_exit(0);
@@ -173,7 +179,7 @@ static const struct verb {
 	{ "unmap", unmap },           { "stat", look_up },        { "list", list },
 	{ "unlink", remove_file },    { "chdir", change_folder }, { "dlopen", load },
 	{ "exec", execute },          { "spawn", spawn },         { "_exit", quit },
-	{ "pause", stop_until_told }, { "ignore", ignore },
+	{ "pause", stop_until_told }, { "ignore", ignore },       { "confine", give_up_privileges },
 };
 
 static void act(char *line)

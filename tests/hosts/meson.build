@@ -3,3 +3,27 @@ libdl = cc.find_library('dl', required: false)
 
 executable('actor', 'actor.c', dependencies: libdl)
 executable('saboteur', 'saboteur.c', dependencies: dependency('threads'))
+
+executable('caller', 'caller.c', include_directories: root_include, dependencies: libdl)
+executable('confine', 'confine.c')
+shared_library('neighbour', 'neighbour.c', c_args: '-U_FORTIFY_SOURCE', dependencies: libdl)
+executable(
+  'scenario',
+  files(
+    'hazard/calls.c',
+    'hazard/descriptors.c',
+    'hazard/processes.c',
+    'hazard/sandboxes.c',
+    'hazard/scenario.c',
+    'hazard/threads.c',
+  ),
+  include_directories: root_include,
+  dependencies: [libdl, cc.find_library('m'), dependency('threads')],
+  link_args: '-Wl,-z,now', # the host's own lazy binding would use more stack than any wrapper
+  build_rpath: '$ORIGIN',
+)
+
+mirror_fuse = dependency('fuse3', required: false)
+if mirror_fuse.found() and not meson.is_cross_build()
+  executable('mirror', 'mirror.c', dependencies: mirror_fuse)
+endif
