@@ -79,7 +79,7 @@ static bool search(const struct link_map *object, const char (*names)[SYMBOL_NAM
 		                      dynamic_address(object, DT_VERSYM) };
 	bool unfinished = false;
 
-	if (!table.hashes)
+	if (!table.hashes || !table.symbols || !table.strings)
 		return false;
 	for (size_t i = 0; i < count; i++) {
 		if (__atomic_load_n(&addresses[i], __ATOMIC_RELAXED))

@@ -54,7 +54,7 @@ static void leave_one_descriptor(void)
 PREPARED_SCENARIO(last_descriptor_is_free, leave_one_descriptor)
 {
 	do
-		EXPECT(dup(0) == 3 && dup(0) < 0 && !close(3));
+		EXPECT(dup(0) == 3 && dup(1) < 0 && !close(3));
 	while (prefetch_goes_on());
 }
 
