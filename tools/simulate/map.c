@@ -30,6 +30,12 @@ uint32_t map_get(const struct map *map, uint64_t key)
 	return map->capacity ? map->slots[index_of(map, key)].value : 0;
 }
 
+void map_prefetch(const struct map *map, uint64_t key)
+{
+	if (map->capacity)
+		__builtin_prefetch(&map->slots[home_of(map, key)]);
+}
+
 static void grow(struct map *map)
 {
 	struct map old = *map;

@@ -16,6 +16,8 @@ static inline uint64_t pair_key(uint32_t first, uint32_t second)
 
 /* Returns 0 for a missing key. */
 uint32_t map_get(const struct map *map, uint64_t key);
+/* Asks the processor for the memory that a look-up of `key` will need. */
+void map_prefetch(const struct map *map, uint64_t key);
 /* The key must be missing. */
 void map_add(struct map *map, uint64_t key, uint32_t value);
 /* The key must be present. */

@@ -28,9 +28,8 @@ static uint64_t hash_text(const char *text, size_t length)
 	return hash_step(hash, word);
 }
 
-uint32_t names_number(struct names *names, const char *text, size_t length)
+static uint32_t number_hashed(struct names *names, const char *text, size_t length, uint64_t key)
 {
-	uint64_t key = hash_text(text, length);
 	uint32_t number;
 
 	/* Names whose hashes collide take the following keys. */
@@ -51,6 +50,33 @@ uint32_t names_number(struct names *names, const char *text, size_t length)
 	names->by_number[number] = name;
 	map_add(&names->by_hash, key, number);
 	return number;
+}
+
+uint32_t names_number(struct names *names, const char *text, size_t length)
+{
+	return number_hashed(names, text, length, hash_text(text, length));
+}
+
+void names_number_batch(struct names *names, const char *texts, const size_t *lengths, size_t count,
+                        uint32_t *ret)
+{
+	uint64_t keys[NAMES_BATCH];
+	const char *text = texts;
+
+	for (size_t i = 0; i < count; text += lengths[i++]) {
+		keys[i] = hash_text(text, lengths[i]);
+		map_prefetch(&names->by_hash, keys[i]);
+	}
+	for (size_t i = 0; i < count; i++)
+		if ((ret[i] = map_get(&names->by_hash, keys[i])))
+			__builtin_prefetch(&names->by_number[ret[i]]);
+	for (size_t i = 0; i < count; i++)
+		if (ret[i]) {
+			__builtin_prefetch(names->by_number[ret[i]]);
+			__builtin_prefetch(names->by_number[ret[i]]->text + lengths[i]);
+		}
+	for (size_t i = 0; i < count; texts += lengths[i++])
+		ret[i] = number_hashed(names, texts, lengths[i], keys[i]);
 }
 
 const char *names_text(const struct names *names, uint32_t number)

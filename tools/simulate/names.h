@@ -11,6 +11,16 @@ struct names {
 };
 
 uint32_t names_number(struct names *names, const char *text, size_t length);
+
+enum { NAMES_BATCH = 32 };
+
+/*
+ * Numbers up to NAMES_BATCH strings that lie end to end in `texts`. In a large table most of the time goes on
+ * waiting for memory, and in a batch those waits overlap.
+ */
+void names_number_batch(struct names *names, const char *texts, const size_t *lengths, size_t count,
+                        uint32_t *ret);
+
 /* The text lasts as long as the table. Number 0, which stands for a missing name, is "-". */
 const char *names_text(const struct names *names, uint32_t number);
 void names_free(struct names *names);

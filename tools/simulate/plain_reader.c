@@ -4,9 +4,11 @@
  * Any text at all could pass for a list of relative paths. So the start of the file decides: if it has rows
  * or mostly absolute paths, then other lines are titles and notes, and are skipped aloud.
  */
+#include "tools/command.h"
 #include "tools/simulate/readers.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
@@ -25,6 +27,12 @@ struct reader {
 	bool started; /* a reference has been read */
 	struct reference latest;
 	size_t program_length;
+
+	/* References whose paths, end to end in `paths`, have no numbers yet. */
+	struct reference batch[NAMES_BATCH];
+	size_t lengths[NAMES_BATCH], batched;
+	char *paths;
+	size_t paths_length, paths_capacity;
 };
 
 static const char *after_pid(const char *line)
@@ -147,11 +155,28 @@ static bool is_path_heading(struct field field)
 	return is_word(field, "path") || is_word(field, "file") || is_word(field, "filename");
 }
 
-static void add(struct reader *reader, struct reference *reference, struct field path)
+static void flush(struct reader *reader)
 {
-	reference->file = names_number(&reader->trace->files, path.text, path.length);
+	file_id files[NAMES_BATCH];
+
+	names_number_batch(&reader->trace->files, reader->paths, reader->lengths, reader->batched, files);
+	for (size_t i = 0; i < reader->batched; i++) {
+		reader->batch[i].file = files[i];
+		trace_add(reader->trace, &reader->batch[i]);
+	}
+	reader->batched = reader->paths_length = 0;
+}
+
+static void add(struct reader *reader, const struct reference *reference, struct field path)
+{
+	RESERVE(reader->paths, reader->paths_capacity, reader->paths_length + path.length + 1);
+	memcpy(reader->paths + reader->paths_length, path.text, path.length);
+	reader->paths_length += path.length;
+	reader->lengths[reader->batched] = path.length;
+	reader->batch[reader->batched++] = *reference;
 	reader->started = true;
-	trace_add(reader->trace, reference);
+	if (reader->batched == NAMES_BATCH)
+		flush(reader);
 }
 
 /* Like read_row(), returns why the line was skipped, or NULL. */
@@ -220,4 +245,6 @@ void plain_read(struct trace *trace, struct input *input)
 		if (problem)
 			trace_skip(trace, input, problem);
 	}
+	flush(&reader);
+	free(reader.paths);
 }
