@@ -52,6 +52,9 @@ static void trap_float_exceptions(void)
 
 PREPARED_SCENARIO(floating_point_traps_do_not_fire, trap_float_exceptions)
 {
+	/* The first ends the library's threads, and the second has them started anew from this one. */
+	EXPECT(open("/proc/self/stat", O_RDONLY) >= 0);
+	touch_files();
 	await_prefetch(crowd_open(CROWD_SIZE - 1, O_RDONLY));
 	SHOW(fetestexcept(FE_ALL_EXCEPT));
 	SHOW(fegetexcept());
