@@ -38,7 +38,7 @@ def try_out(installation):
     return try_lines
 
 
-@pytest.mark.parametrize("page", ["docs/commands.md", "docs/simulate.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/simulate.md"])
 def test_page(try_out, page):
     try_out(examples_in((ROOT / page).read_text()))
 
