@@ -11,6 +11,18 @@
 
 enum { CHUNK_SIZE = 256 << 10, LARGE_BLOCK = 16 << 10, ALIGNMENT = 8 };
 
+/* AddressSanitizer knows where a block ends only if it is told. */
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+enum { RED_ZONE = 64 };
+#define FORBID ASAN_POISON_MEMORY_REGION
+#define ALLOW ASAN_UNPOISON_MEMORY_REGION
+#else
+enum { RED_ZONE = 0 };
+#define FORBID(address, size) (void)0
+#define ALLOW(address, size) (void)0
+#endif
+
 struct mapping {
 	struct mapping *next;
 	size_t size;
@@ -18,38 +30,49 @@ struct mapping {
 
 static void *add_mapping(struct arena *arena, size_t size)
 {
-	struct mapping *mapping = sys_map(sizeof *mapping + size, MAP_PRIVATE);
+	struct mapping *mapping = sys_map(sizeof *mapping + size + RED_ZONE, MAP_PRIVATE);
 
 	if (!mapping)
 		return NULL;
-	*mapping = (struct mapping){ arena->mappings, sizeof *mapping + size };
+	*mapping = (struct mapping){ arena->mappings, sizeof *mapping + size + RED_ZONE };
 	arena->mappings = mapping;
+	FORBID((char *)(mapping + 1) + size, RED_ZONE);
 	return mapping + 1;
+}
+
+static void unmap(struct mapping *mapping)
+{
+	ALLOW(mapping, mapping->size);
+	sys(SYS_munmap, mapping, mapping->size);
 }
 
 static void *resize_large(struct arena *arena, void *block, size_t size)
 {
 	struct mapping *mapping = (struct mapping *)block - 1, **link = &arena->mappings;
+	size_t total = sizeof *mapping + size + RED_ZONE;
 
 	while (*link != mapping)
 		link = &(*link)->next;
 	if (!size) {
 		*link = mapping->next;
-		sys(SYS_munmap, mapping, mapping->size);
+		unmap(mapping);
 		return NULL;
 	}
-	long moved = sys(SYS_mremap, mapping, mapping->size, sizeof *mapping + size, MREMAP_MAYMOVE);
+	ALLOW(mapping, mapping->size);
+	long moved = sys(SYS_mremap, mapping, mapping->size, total, MREMAP_MAYMOVE);
 	if (moved < 0)
 		return NULL;
 	*link = (struct mapping *)moved;
-	(*link)->size = sizeof *mapping + size;
+	(*link)->size = total;
+	FORBID((char *)(*link + 1) + size, RED_ZONE);
 	return *link + 1;
 }
 
 static void *cut_small(struct arena *arena, size_t size)
 {
-	size = (size + ALIGNMENT - 1) & ~(size_t)(ALIGNMENT - 1);
-	if (size > (size_t)(arena->free_end - arena->free_start)) {
+	size_t room = (size + RED_ZONE + ALIGNMENT - 1) & ~(size_t)(ALIGNMENT - 1);
+
+	if (room > (size_t)(arena->free_end - arena->free_start)) {
 		char *chunk = add_mapping(arena, CHUNK_SIZE);
 
 		if (!chunk)
@@ -57,8 +80,10 @@ static void *cut_small(struct arena *arena, size_t size)
 		arena->free_start = chunk;
 		arena->free_end = chunk + CHUNK_SIZE;
 	}
-	arena->free_start += size;
-	return arena->free_start - size;
+	char *block = arena->free_start;
+	arena->free_start += room;
+	FORBID(block + size, room - size);
+	return block;
 }
 
 static void *arena_resize(struct allocator *self, void *block, size_t old_size, size_t new_size)
@@ -87,7 +112,7 @@ void arena_release(struct arena *arena)
 {
 	for (struct mapping *mapping = arena->mappings, *next; mapping; mapping = next) {
 		next = mapping->next;
-		sys(SYS_munmap, mapping, mapping->size);
+		unmap(mapping);
 	}
 	arena_init(arena);
 }

@@ -14,6 +14,15 @@
 
 #include "prefetch/identity.h"
 
+/* The same operations, in a form that ThreadSanitizer can see. liburcu's are assembly. */
+#ifdef __SANITIZE_THREAD__
+#include <urcu/uatomic.h>
+#undef uatomic_cmpxchg
+#undef uatomic_xchg
+#define uatomic_cmpxchg __sync_val_compare_and_swap
+#define uatomic_xchg(place, value) __atomic_exchange_n(place, value, __ATOMIC_SEQ_CST)
+#endif
+
 #include <urcu/lfstack.h>
 
 enum { RECORDER_SIZE = 8 << 20, TRIE_ROOT_BITS = 12, TRIE_BITS = 2, CACHE_LINE = 64 };

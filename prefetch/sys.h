@@ -43,6 +43,23 @@ static inline long sys_call6(long number, long a, long b, long c, long d, long e
 #endif
 }
 
+/* ThreadSanitizer cannot see that the kernel orders an unmapping before the next use of those addresses. */
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+#include <unistd.h>
+
+static inline long sys_call6_in_order(long number, long a, long b, long c, long d, long e, long f)
+{
+	if (number == SYS_munmap || number == SYS_mremap)
+		__tsan_release(&environ);
+	long result = sys_call6(number, a, b, c, d, e, f);
+	if (number == SYS_mmap || number == SYS_mremap)
+		__tsan_acquire(&environ);
+	return result;
+}
+#define sys_call6 sys_call6_in_order
+#endif
+
 #define SYS_PADDED(number, a, b, c, d, e, f, ...)                                                            \
 	sys_call6(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 #define sys(...) SYS_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)

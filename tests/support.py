@@ -9,8 +9,9 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("TEST_BUILD_DIR", ROOT / "build")).resolve()
-COMMAND = BUILD / "tools/fprefetch"
-LIBRARY = BUILD / "preload/libfprefetch.so"
+PRODUCT = Path(os.environ.get("TEST_PRODUCT_DIR", BUILD)).resolve()  # another build, for BUILD's hosts to try
+COMMAND = PRODUCT / "tools/fprefetch"
+LIBRARY = PRODUCT / "preload/libfprefetch.so"
 
 
 def require(condition, reason):
