@@ -59,7 +59,7 @@ UNRECORDED_PATHS = {"chroot", "umount", "umount2"}
 STATELESS_IMPORTS = re.compile(r"(__)?(mem(r?chr|cmp|cpy|move|set)|str(n?cmp|n?len|r?chr|chrnul|c?spn|str))(_chk)?"
                                r"|bcmp|getpagesize|gnu_get_libc_version|__stack_chk_(fail|guard)")
 HOST_THREAD_IMPORTS = {"__errno_location", "__register_atfork", "dirfd", "dlerror", "dlsym", "getauxval", "environ",
-                       "__environ"}
+                       "__environ", "__getauxval"}
 
 
 @pytest.fixture

@@ -18,13 +18,14 @@
 enum { FILES = 400, THREADS = 4, LARGE_EVERY = 50, LARGE_SIZE = 4 << 20, PATIENCE = 60 * SECOND };
 
 static char folder[] = "engine-XXXXXX";
-static char paths[FILES][PATH_MAX];
+static char program[PATH_MAX], paths[FILES][PATH_MAX];
 
 static int set_up(void **state)
 {
 	char real[PATH_MAX / 2];
 
-	if (!mkdtemp(folder) || chdir(folder) || !getcwd(real, sizeof real))
+	if (!realpath("/proc/self/exe", program) || !mkdtemp(folder) || chdir(folder) ||
+	    !getcwd(real, sizeof real))
 		return -1;
 	for (int i = 0; i < FILES; i++) {
 		snprintf(paths[i], sizeof *paths, "%s/file%d", real, i);
@@ -82,7 +83,7 @@ static void make_identity(const char *store, struct identity *ret)
 	const char *environment[] = { store, "FPREFETCH_LOG=log", NULL };
 
 	*ret = (struct identity){ 0 };
-	assert_true(identity_make("/proc/self/exe", NULL, (char *const *)environment, ret));
+	assert_true(identity_make(program, NULL, (char *const *)environment, ret));
 }
 
 static void start(struct host *host, const struct identity *identity, struct fetcher *shared)
@@ -120,13 +121,12 @@ static void launch_once(const struct identity *identity)
 static void assert_each_file_is_stored_once(const struct identity *identity)
 {
 	AUTO_CLOSE int store = store_open(&identity->settings, STORE_READ);
-	char program[PATH_MAX], name[STORE_NAME_SIZE];
+	char name[STORE_NAME_SIZE];
 	struct arena arena;
 	struct model model;
 
 	arena_init(&arena);
 	model_init(&model, &arena.allocator);
-	assert_int_equal(sys_real_path("/proc/self/exe", program, sizeof program), 0);
 	store_name(program, name);
 	assert_int_equal(store_read(store, name, &model, &(struct stat){ 0 }), 0);
 
