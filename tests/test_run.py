@@ -53,6 +53,13 @@ def test_other_preloads_are_kept():
     assert fprefetch(*show, env={"LD_PRELOAD": LIBRARY}).stdout == f"{LIBRARY}\n"
 
 
+def test_relative_settings_hold_for_children_elsewhere(tmp_path):
+    (tmp_path / "sub").mkdir()
+    fprefetch("run", "sh", "-c", "cd sub && cat", cwd=tmp_path, env={"FPREFETCH_LOG": "log", "FPREFETCH_DIR": "store"})
+    assert os.listdir(tmp_path / "sub") == []
+    assert "/cat\t" in (tmp_path / "log").read_text()
+
+
 def test_the_host_has_no_thread_or_child_and_the_helper_ends_with_it(tmp_path):
     (data,) = make_files(tmp_path, "data")
     act(reads(data), way="run")

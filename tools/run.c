@@ -18,6 +18,15 @@ static int cannot_run(const char *name, int error)
 	return error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
 }
 
+/* Or each of the command's children would find a relative path from wherever it has gone. */
+static void pin_paths(const struct settings *settings)
+{
+	if (!settings->store_is_default)
+		setenv("FPREFETCH_DIR", settings->store, 1);
+	if (*settings->log)
+		setenv("FPREFETCH_LOG", settings->log, 1);
+}
+
 static int run(int argc, char **argv)
 {
 	static struct identity identity;
@@ -35,8 +44,8 @@ static int run(int argc, char **argv)
 	/* The helper comes first: finding the library may wait for storage too. */
 	if (identity_make(path, command + 1, environ, &identity))
 		helper_start(&identity);
-	if (identity.settings.mode != MODE_OFF)
-		preload_library();
+	if (identity.settings.mode != MODE_OFF && preload_library())
+		pin_paths(&identity.settings);
 	execvp(strchr(path, '/') ? path : command[0], command);
 	return cannot_run(command[0], errno);
 }
