@@ -143,6 +143,10 @@ def together(launches):
     return printed
 
 
+def launch_ids(program):
+    return {each.id for each in stored(program)}
+
+
 @pytest.mark.parametrize("locks", [True, False], ids=["locks", "no locks"])
 def test_rounds_of_64_concurrent_launches(tmp_path, locks):
     programs = [shutil.copy(ACTOR, tmp_path / f"program{number}") for number in range(8)]
@@ -152,7 +156,7 @@ def test_rounds_of_64_concurrent_launches(tmp_path, locks):
     bystander, saved = model_path(ACTOR).read_bytes(), 0
 
     for turn in range(ROUNDS):
-        before = {program: set(words(program)) for program in programs}
+        before = {program: launch_ids(program) for program in programs}
         launches = []
         for number, program in enumerate(programs * 8):
             folder = tmp_path / f"{turn}-{number}"  # which makes it another command
@@ -162,7 +166,7 @@ def test_rounds_of_64_concurrent_launches(tmp_path, locks):
         assert set(together(launches)) <= {"flock!"}
 
         for program in programs:
-            after = set(words(program))
+            after = launch_ids(program)
             added = after - before[program]
             # Earlier launches leave only to make room.
             assert added and len(after) == min(len(before[program] | added), bound("MAX_MODEL_LAUNCHES"))
