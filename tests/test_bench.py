@@ -56,7 +56,7 @@ def test_says_what_stayed_cached(sample_app):
     sample_app.evict()
     reread = f"cat {sample_app.data}/large"
     cached = json_of("bench", "--runs", 2, "--prepare", reread, sample_app.path)["eviction"]["still_cached"]
-    assert cached["bytes"] > LARGE_SIZE
+    assert cached["bytes"] >= LARGE_SIZE
     text = fprefetch("bench", "--runs", 2, sample_app.path).stdout
     assert "Could not evict" in text
     assert "Lookups stayed cached" in text

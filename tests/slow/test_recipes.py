@@ -63,7 +63,7 @@ def count_rewrites(store, action):
 def test_open_mpi(stage):
     require_program("mpirun")
     source = "int MPI_Init(void *, void *), MPI_Finalize(void);\n" + READER.replace(
-        "for (int i", "MPI_Init(NULL, NULL); for (int i").replace("free(", "MPI_Finalize(); free(")
+        "free(", "MPI_Init(NULL, NULL); MPI_Finalize(); free(")
     stage.compile("app", source, "-Wl,--no-as-needed", "-l:libmpi.so.40")
     store = make_folder(stage.home / "store", stage.uid)
     local = {"btl": "self,vader", "pml": "ob1", "plm": "isolated", "oob_tcp_if_include": "lo", "mpi_yield_when_idle": 1,
