@@ -1,5 +1,6 @@
 """Each scenario ends the same with the library as without: with no model, and while files are being fetched."""
 
+import os
 import re
 import signal
 
@@ -18,6 +19,13 @@ STATUSES = {
     "exit_by_number": 7,
     "death_by_signal": -signal.SIGTERM,
 }
+BEYOND_SANITIZERS = re.compile("errno_is_zero|before_the_constructor|address_space|memory_is_locked|--as|--data|beside")
+
+
+@pytest.fixture(autouse=True)
+def skip_what_sanitizers_break(request):
+    if os.environ.get("TEST_SANITIZED") and BEYOND_SANITIZERS.search(request.node.name):
+        pytest.skip("a sanitizer must start first, changes errno as it does, and maps terabytes")
 
 
 def check(rehearsal, name, ways, prefix=()):

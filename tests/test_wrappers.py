@@ -181,6 +181,7 @@ def test_every_entry_point_that_takes_a_path_is_tested():
 
 
 def test_exports_are_the_table():
+    skip_if_sanitized()
     assert symbols("--defined-only") - {"__asan_default_options"} == set(table())
 
 

@@ -10,6 +10,11 @@
 
 enum { WRAPPER_STACK_BUDGET = 2048 };
 
+SCENARIO(errno_is_zero_at_main)
+{
+	EXPECT(errno_at_main == 0);
+}
+
 SCENARIO(errno_is_left_alone)
 {
 	char byte;

@@ -10,7 +10,7 @@ static int held, pipe_ends[2];
 static void lock_last_file(void)
 {
 	held = crowd_open(CROWD_SIZE - 1, O_RDWR);
-	EXPECT(!fcntl(held, F_SETLK, &(struct flock){ .l_type = F_WRLCK }));
+	EXPECT(!sys(SYS_fcntl, held, F_SETLK, &(struct flock){ .l_type = F_WRLCK }));
 }
 
 PREPARED_SCENARIO(record_lock_is_kept, lock_last_file)
@@ -48,7 +48,7 @@ SCENARIO(no_descriptor_appears)
 
 static void leave_one_descriptor(void)
 {
-	EXPECT(!setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 4, 4 }));
+	EXPECT(!sys(SYS_prlimit64, 0, RLIMIT_NOFILE, (&(struct rlimit){ 4, 4 }), NULL));
 }
 
 PREPARED_SCENARIO(last_descriptor_is_free, leave_one_descriptor)
@@ -87,7 +87,7 @@ PREPARED_SCENARIO(closed_pipe_gives_end_of_file, make_pipe)
 
 static void start_writing_program(void)
 {
-	held = open("program", O_WRONLY | O_CREAT | O_TRUNC, 0700);
+	held = (int)sys(SYS_openat, AT_FDCWD, "program", O_WRONLY | O_CREAT | O_TRUNC, 0700);
 }
 
 PREPARED_SCENARIO(freshly_written_program_runs, start_writing_program)

@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <spawn.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 
 static char echo[] = "/bin/echo", done[] = "done", bare_script[] = "./script";
@@ -59,9 +60,12 @@ SCENARIO(daemon_goes_on)
 /* As vfork does, but the analysers let the child call functions. */
 static int in_borrowed_memory(int (*run)(void *))
 {
-	static _Alignas(16) char stack[64 << 10];
+	/* Never the same twice: AddressSanitizer leaves its marks on a stack whose user calls exec. */
+	size_t size = 64 << 10;
+	char *stack = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	return reap(clone(run, stack + sizeof stack, CLONE_VM | CLONE_VFORK | SIGCHLD, NULL));
+	EXPECT(stack != MAP_FAILED);
+	return reap(clone(run, stack + size, CLONE_VM | CLONE_VFORK | SIGCHLD, NULL));
 }
 
 static int move_and_execute(void *unused)

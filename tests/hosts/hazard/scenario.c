@@ -7,6 +7,8 @@ enum { PATIENCE_SECONDS = 20 };
 
 extern const struct scenario *const __start_scenarios[], *const __stop_scenarios[];
 
+int errno_at_main;
+
 static const struct scenario *chosen;
 static const char *crowd, *cold;
 static time_t deadline;
@@ -141,7 +143,7 @@ static void read_crowd(void)
 
 int main(void)
 {
-	EXPECT(errno == 0);
+	errno_at_main = errno;
 	if (!chosen) {
 		read_crowd();
 		return 0;

@@ -18,6 +18,8 @@
 
 enum { CROWD_SIZE = 300, NOBODY = 65534, SENTINEL = 12345 };
 
+extern int errno_at_main;
+
 struct scenario {
 	const char *name;
 	void (*run)(void);
