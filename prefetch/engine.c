@@ -207,6 +207,8 @@ static bool finish(struct engine *engine, bool host_is_there)
 	if (engine->fetcher && ending == ENDED_BY_RETREAT) {
 		fetcher_halt(engine->fetcher);
 		fetcher_wait(engine->fetcher, RETREAT_PATIENCE);
+		if (!engine->inside)
+			fetcher_resume(engine->fetcher); /* for the other processes that share it */
 		ADD(recorder->heartbeat, 1);
 	}
 	if (engine->prepared && host_is_there) {

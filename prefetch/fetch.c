@@ -13,19 +13,24 @@
 enum {
 	ADVICE_SIZE = 128 << 10, /* the kernel silently cuts advice down to the device's readahead size */
 	MAX_LISTING_READS = 32,
+	REFUND_WAITS = 20,
 	FUSE_TYPE = 0x65735546,
 	TEST_PATIENCE = 200 * MILLISECOND,
 };
 
 enum device_kind { UNKNOWN, UNTESTED, TESTING, KEEPS_DATA, FORGETS_DATA, PSEUDO };
 
+struct span {
+	uint64_t start, end;
+};
+
 static bool read_waits(int fd, uint64_t offset)
 {
-	long before = sys_miss_count();
+	long before = sys_miss_count(false);
 	char byte = 0;
 
 	sys(SYS_pread64, fd, &byte, 1, offset);
-	return sys_miss_count() != before;
+	return sys_miss_count(false) != before;
 }
 
 /* Returns NULL if nothing on the file's device may be opened. */
@@ -89,13 +94,21 @@ static int open_for_data(int handle, const struct stat *status)
 	return fd == -EPERM ? sys_reopen(handle, O_RDONLY) : fd;
 }
 
-static uint64_t spend(struct storage *storage, uint64_t wanted)
+/* What others have reserved may turn out to be cached, and come back. */
+static uint64_t reserve(struct storage *storage, uint64_t wanted)
 {
 	uint64_t left = LOAD(storage->budget), granted;
 
+	for (int i = 0; i < REFUND_WAITS && left < wanted && LOAD(storage->reservations); i++) {
+		sys_sleep(MILLISECOND);
+		left = LOAD(storage->budget);
+	}
+	ADD(storage->reservations, 1);
 	do
 		granted = wanted <= left ? wanted : left - left % RANGE_BLOCK;
 	while (!COMPARE_EXCHANGE(storage->budget, &left, left - granted));
+	if (!granted)
+		ADD(storage->reservations, -1);
 	return granted;
 }
 
@@ -124,34 +137,52 @@ static void await_span(struct storage *storage, struct device *device, int fd, u
 	read_span(storage, fd, start, end);
 }
 
+static void read_spans(struct storage *storage, struct device *device, int fd, const struct span *spans,
+                       size_t count)
+{
+	sys(SYS_fadvise64, fd, 0, 0, POSIX_FADV_RANDOM); /* or our reads would start readahead of their own */
+	for (const struct span *span = spans; span < spans + count; span++)
+		for (uint64_t at = span->start; at < span->end; at += ADVICE_SIZE)
+			sys(SYS_fadvise64, fd, at, MIN(span->end - at, ADVICE_SIZE), POSIX_FADV_WILLNEED);
+	for (const struct span *span = spans; span < spans + count; span++)
+		if (span->start < span->end)
+			await_span(storage, device, fd, span->start, span->end);
+}
+
 static int64_t fetch_data(struct storage *storage, struct device *device, int fd, const struct piece *piece,
                           uint64_t size)
 {
 	static const struct range prefix = { 0, PREFIX_SIZE / RANGE_BLOCK };
 	const struct range *ranges = piece->range_count ? piece->ranges : &prefix;
 	size_t count = MAX(piece->range_count, 1);
-	uint64_t starts[MAX_PIECE_RANGES], ends[MAX_PIECE_RANGES], total = 0;
+	struct span spans[MAX_PIECE_RANGES];
+	uint64_t wanted = 0;
 
 	for (size_t i = 0; i < count; i++) {
-		starts[i] = MIN((uint64_t)ranges[i].first * RANGE_BLOCK, size);
-		ends[i] = starts[i] +
-		          spend(storage, MIN((uint64_t)ranges[i].end * RANGE_BLOCK, size) - starts[i]);
-		total += ends[i] - starts[i];
+		spans[i] = (struct span){ MIN((uint64_t)ranges[i].first * RANGE_BLOCK, size),
+			                  MIN((uint64_t)ranges[i].end * RANGE_BLOCK, size) };
+		wanted += spans[i].end - spans[i].start;
 	}
-	if (total == size && size <= SMALL_FILE_SIZE) {
-		read_span(storage, fd, 0, size);
-		return (int64_t)total;
+	uint64_t granted = reserve(storage, wanted), left = granted;
+	if (!granted)
+		return -ENODATA;
+	for (size_t i = 0; i < count; i++) {
+		spans[i].end = MIN(spans[i].end, spans[i].start + left);
+		left -= spans[i].end - spans[i].start;
 	}
 
-	sys(SYS_fadvise64, fd, 0, 0,
-	    POSIX_FADV_RANDOM); /* or our reads would start readahead beyond the ranges */
-	for (size_t i = 0; i < count; i++)
-		for (uint64_t at = starts[i]; at < ends[i]; at += ADVICE_SIZE)
-			sys(SYS_fadvise64, fd, at, MIN(ends[i] - at, ADVICE_SIZE), POSIX_FADV_WILLNEED);
-	for (size_t i = 0; i < count; i++)
-		if (starts[i] < ends[i])
-			await_span(storage, device, fd, starts[i], ends[i]);
-	return total ? (int64_t)total : -ENODATA;
+	/* Being preempted counts: the data may have come meanwhile. */
+	long before = sys_miss_count(true);
+	if (granted == size && size <= SMALL_FILE_SIZE)
+		read_span(storage, fd, 0, size);
+	else
+		read_spans(storage, device, fd, spans, count);
+	bool was_cached = sys_miss_count(true) == before;
+
+	if (was_cached)
+		ADD(storage->budget, granted);
+	ADD(storage->reservations, -1);
+	return was_cached ? 0 : (int64_t)granted;
 }
 
 static void list_folder(struct storage *storage, int handle, const struct stat *status)
@@ -194,7 +225,7 @@ int64_t fetch(struct storage *storage, const struct piece *piece)
 		list_folder(storage, handle, &status);
 		return 0;
 	}
-	if (!LOAD(storage->budget) || !keeps_data(device, handle))
+	if (!(LOAD(storage->budget) || LOAD(storage->reservations)) || !keeps_data(device, handle))
 		return -ENODATA;
 
 	AUTO_CLOSE int fd = open_for_data(handle, &status);
@@ -203,12 +234,12 @@ int64_t fetch(struct storage *storage, const struct piece *piece)
 
 bool fetch_would_wait(struct storage *storage, const struct piece *piece)
 {
-	long before = sys_miss_count();
+	long before = sys_miss_count(false);
 	struct stat status;
 	struct device *device = NULL;
 	AUTO_CLOSE int handle = look_up(storage, piece, &status, &device);
 
-	if (sys_miss_count() != before)
+	if (sys_miss_count(false) != before)
 		return true;
 	if (handle < 0 || piece->op == OP_LIST || !LOAD(storage->budget))
 		return false;

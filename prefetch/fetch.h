@@ -16,6 +16,7 @@ struct piece {
 /* What fetches share. Start it zeroed, with a budget. */
 struct storage {
 	uint64_t budget;
+	uint32_t reservations; /* fetches that hold part of it */
 	struct lock lock;
 	size_t device_count;
 	struct device {
@@ -26,7 +27,8 @@ struct storage {
 	char sink[SMALL_FILE_SIZE]; /* written by all, read by none */
 };
 
-/* Returns the bytes of data that it asked for, or a negative number if more of this file is no use. */
+/* Returns the bytes that it asked for, 0 if all were cached, or a negative number if more of this file is no
+ * use. */
 int64_t fetch(struct storage *storage, const struct piece *piece);
 
 /* Looks the path up, reads at most a byte, and returns whether that had to wait for storage. */

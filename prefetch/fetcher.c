@@ -62,7 +62,8 @@ struct fetcher {
 	struct id_queue folders; /* the first job within, shifted up, and the path */
 
 	uint32_t workers, max_workers, bulk_workers;
-	bool started, halted;
+	uint32_t halts;
+	bool started;
 	struct storage storage;
 };
 
@@ -253,7 +254,7 @@ static bool take_head(struct fetcher *fetcher, struct task *ret)
 
 static bool take(struct fetcher *fetcher, struct task *ret)
 {
-	return !fetcher->halted && !thread_should_return() &&
+	return !LOAD(fetcher->halts) && !thread_should_return() &&
 	       (take_folder(fetcher, ret) || take_bulk(fetcher, ret) || take_head(fetcher, ret));
 }
 
@@ -277,7 +278,7 @@ static void complete(struct fetcher *fetcher, const struct task *task, int64_t b
 
 static bool has_work(const struct fetcher *fetcher)
 {
-	return !fetcher->halted &&
+	return !LOAD(fetcher->halts) &&
 	       (fetcher->next_head <= fetcher->job_count ||
 	        (fetcher->large.next < fetcher->large.count && fetcher->bulk_workers < MAX_BULK_WORKERS));
 }
@@ -345,7 +346,7 @@ static bool probe_job(struct fetcher *fetcher, job_id id, bool only_if_large)
 	struct job *job = &fetcher->jobs[id];
 	struct piece piece = { fetcher->paths.texts[job->file], job->op, job->ranges.count > 0 };
 	bool worth_it =
-	        job->owner && !job->probed && !fetcher->halted && (job->ranges.count || !only_if_large);
+	        job->owner && !job->probed && !LOAD(fetcher->halts) && (job->ranges.count || !only_if_large);
 
 	if (job->ranges.count)
 		piece.ranges[0] = job->ranges.items[job->ranges.count / 2];
@@ -371,9 +372,12 @@ bool fetcher_probe(struct fetcher *fetcher, const uint32_t *interrupt, uint32_t 
 
 void fetcher_halt(struct fetcher *fetcher)
 {
-	lock_acquire(&fetcher->lock);
-	fetcher->halted = true;
-	lock_release(&fetcher->lock);
+	ADD(fetcher->halts, 1);
+}
+
+void fetcher_resume(struct fetcher *fetcher)
+{
+	ADD(fetcher->halts, -1);
 }
 
 bool fetcher_wait(struct fetcher *fetcher, uint64_t timeout)

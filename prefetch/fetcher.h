@@ -43,8 +43,9 @@ bool fetcher_probe(struct fetcher *fetcher, const uint32_t *interrupt, uint32_t 
 void fetcher_start(struct fetcher *fetcher);
 bool fetcher_has_started(struct fetcher *fetcher);
 
-/* Workers take no more jobs, for good. */
+/* Workers take no more jobs, until each halt has been undone. */
 void fetcher_halt(struct fetcher *fetcher);
+void fetcher_resume(struct fetcher *fetcher);
 
 /* Returns whether the workers ended within `timeout` microseconds. */
 bool fetcher_wait(struct fetcher *fetcher, uint64_t timeout);

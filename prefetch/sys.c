@@ -152,12 +152,13 @@ void sys_try_flock(int fd)
 		sys_sleep(200 + 50 * i);
 }
 
-long sys_miss_count(void)
+long sys_miss_count(bool or_preempted)
 {
 	struct rusage usage = { 0 };
 
 	sys(SYS_getrusage, RUSAGE_THREAD, &usage);
-	return usage.ru_nvcsw + usage.ru_inblock; /* a fast disk may answer before the thread sleeps */
+	/* A fast disk may answer before the thread sleeps. */
+	return usage.ru_nvcsw + usage.ru_inblock + (or_preempted ? usage.ru_nivcsw : 0);
 }
 
 bool sys_process_missed(void)

@@ -132,7 +132,7 @@ int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), v
 void sys_try_flock(int fd);
 
 /* Changes when this thread sleeps or reads from a disk. A call on a file that changes it missed the cache. */
-long sys_miss_count(void);
+long sys_miss_count(bool or_preempted);
 
 /* Whether this process has had to wait for storage. */
 bool sys_process_missed(void);

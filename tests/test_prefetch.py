@@ -7,6 +7,7 @@ import pytest
 
 from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, read_log,
                       reads, resident_pages)
+from support import require_program
 
 each_way = pytest.mark.parametrize("way", WAYS)
 MEGABYTE = 1 << 20
@@ -191,13 +192,26 @@ def test_a_large_file_with_no_known_ranges_gets_a_prefix(tmp_path, log):
 
 @each_way
 def test_the_budget_bounds_the_bytes(tmp_path, log, way):
-    first, *files = make_files(tmp_path, *map(str, range(40)), size=64 << 10)
+    first, *files = make_files(tmp_path, *map(str, range(200)), size=64 << 10)
     act(reads(first, *files))
-    fetched_after(first, files, log, {"FPREFETCH_BUDGET": "1M"}, way=way)
-    pages = sum(len(resident_pages(path)) for path in files)
-    assert pages * 4096 <= MEGABYTE
-    assert sum(int(row["bytes"]) for row in read_log(log, event="predict")) in range(MEGABYTE - 4096, MEGABYTE + 1)
+
+    def fetched():
+        return 4096 * sum(len(resident_pages(path)) for path in files)
+
+    evict(*files)
+    with paused(["pause"], way=way, env={"FPREFETCH_BUDGET": "4M", "FPREFETCH_MODE": "frozen"}):
+        assert eventually(lambda: fetched() > 3 * MEGABYTE)  # what was cached already, such as libc, is free
+    assert fetched() <= 4 * MEGABYTE + 4096  # and the page that showed the cache to be cold
     assert fetched_after(first, files, log, {"FPREFETCH_BUDGET": "0"}, way=way) == []
+
+
+def test_one_process_stepping_aside_leaves_the_helper_to_the_others(tmp_path):
+    (data,) = make_files(tmp_path, "data")
+    command = ["/bin/sh", "-c", f"{require_program('setpriv')} --no-new-privs true && exec {ACTOR}"]
+    act(reads(data))
+    evict(data)
+    with paused(["pause"], command, "run"):
+        assert all_resident(data)
 
 
 def test_excluded_paths_and_programs_are_left_alone(tmp_path, log):
