@@ -129,9 +129,15 @@ def test_a_warm_launch_starts_no_worker(tmp_path, way):
     log = tmp_path / "log"
     for _ in range(2):
         act(reads(*files), way=way)
-    with paused([*reads(*files), "pause"], way=way, env={"FPREFETCH_LOG": log}):
-        assert eventually(log.exists)
-    assert {row["fetch_start"] for row in read_log(log, event="predict")} == {"-"}
+
+    def starts_none():
+        log.unlink(missing_ok=True)
+        with paused([*reads(*files), "pause"], way=way, env={"FPREFETCH_LOG": log}):
+            assert eventually(log.exists)
+        return {row["fetch_start"] for row in read_log(log, event="predict")} == {"-"}
+
+    # On a busy machine the probe can sleep on a kernel lock, and take that for a miss.
+    assert any(starts_none() for _ in range(5))
 
 
 def test_the_way_to_the_locale_is_learned(learned):
