@@ -5,7 +5,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -16,12 +15,18 @@
 /* Reads are small enough to stay in the processor's cache. UTF-16 grows by at most half as UTF-8. */
 enum { READ_SIZE = 1 << 17, TEXT_SIZE = INPUT_LINE_LIMIT + 4 * READ_SIZE, SIGNATURE_SIZE = 16 };
 
+/* UTF-16 or UTF-32. iconv would need a module loaded at run time, which a static command cannot do. */
+struct wide_encoding {
+	size_t width; /* 0 for text that is not wide */
+	bool big_endian;
+};
+
 struct input {
 	const char *name;
 	int fd;
 	struct unpacker unpacker;
-	iconv_t converter;
-	bool converts, at_end, unfinished, holds_nul;
+	struct wide_encoding encoding;
+	bool at_end, unfinished, holds_nul;
 	char line_ending;
 	uint64_t line_number;
 	char *next, *end; /* what is unread of `text` */
@@ -65,31 +70,63 @@ static void read_signature(struct input *input)
 		        read_some(input, input->raw + input->raw_length, SIGNATURE_SIZE - input->raw_length);
 }
 
-static const char *wide_encoding(const char *bytes, size_t length)
+static struct wide_encoding detect_encoding(const char *bytes, size_t length)
 {
 	if (length >= 4 && (!memcmp(bytes, "\xff\xfe\0\0", 4) || !memcmp(bytes, "\0\0\xfe\xff", 4)))
-		return bytes[0] ? "UTF-32LE" : "UTF-32BE";
+		return (struct wide_encoding){ 4, !bytes[0] };
 	if (length >= 2 && (!memcmp(bytes, "\xff\xfe", 2) || !memcmp(bytes, "\xfe\xff", 2)))
-		return bytes[0] == '\xff' ? "UTF-16LE" : "UTF-16BE";
+		return (struct wide_encoding){ 2, bytes[0] == '\xfe' };
 
 	/* Without a mark, ASCII in UTF-16 shows as a zero in every other byte. */
-	if (length < 4)
-		return NULL;
+	bool alternates = length >= 4;
 	for (size_t i = 1; i < length; i++)
-		if (!bytes[i] == !bytes[i - 1])
-			return NULL;
-	return bytes[0] ? "UTF-16LE" : "UTF-16BE";
+		alternates &= !bytes[i] != !bytes[i - 1];
+	return (struct wide_encoding){ alternates ? 2 : 0, !bytes[0] };
+}
+
+static uint32_t code_unit(const struct input *input, size_t at)
+{
+	size_t width = input->encoding.width;
+	uint32_t unit = 0;
+
+	for (size_t i = 0; i < width; i++)
+		unit = unit << 8 |
+		       (unsigned char)input->raw[at + (input->encoding.big_endian ? i : width - 1 - i)];
+	return unit;
+}
+
+static void put_utf8(struct input *input, uint32_t code)
+{
+	int following = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+
+	*input->end++ = (char)(following ? 0xff80U >> following | code >> 6 * following : code);
+	while (following--)
+		*input->end++ = (char)(0x80 | (code >> 6 * following & 0x3f));
 }
 
 static void convert(struct input *input)
 {
-	char *raw = input->raw;
-	size_t room = (size_t)(input->text + TEXT_SIZE - input->end);
+	size_t width = input->encoding.width, at = 0;
+	bool damaged = false;
 
-	if (iconv(input->converter, &raw, &input->raw_length, &input->end, &room) == (size_t)-1 &&
-	    (errno != EINVAL || input->at_end))
+	for (; !damaged && at + width <= input->raw_length; at += width) {
+		uint32_t code = code_unit(input, at);
+
+		if (width == 2 && code >> 10 == 0xd800 >> 10) {
+			if (at + 2 * width > input->raw_length)
+				break;
+			at += width;
+			uint32_t low = code_unit(input, at);
+			if (low >> 10 == 0xdc00 >> 10)
+				code = 0x10000 + ((code & 0x3ff) << 10 | (low & 0x3ff));
+		}
+		damaged = code > 0x10ffff || code >> 11 == 0xd800 >> 11;
+		put_utf8(input, code);
+	}
+	input->raw_length -= at;
+	if (damaged || (input->at_end && input->raw_length))
 		die("%s: starts as UTF-16 or UTF-32, but is damaged or cut short", input->name);
-	memmove(input->raw, raw, input->raw_length);
+	memmove(input->raw, input->raw + at, input->raw_length);
 }
 
 /* Moves the unread text, of which there may be INPUT_LINE_LIMIT bytes, to the front and adds to it. */
@@ -101,7 +138,7 @@ static void fill(struct input *input)
 		memmove(input->text, input->next, kept);
 	input->next = input->text;
 	input->end = input->text + kept;
-	if (input->converts) {
+	if (input->encoding.width) {
 		input->raw_length +=
 		        read_some(input, input->raw + input->raw_length, READ_SIZE - input->raw_length);
 		convert(input);
@@ -114,18 +151,12 @@ static void fill(struct input *input)
 
 static void start_decoding(struct input *input)
 {
-	const char *encoding = wide_encoding(input->raw, input->raw_length);
-
+	input->encoding = detect_encoding(input->raw, input->raw_length);
 	input->next = input->end = input->text;
-	if (encoding) {
-		input->converter = iconv_open("UTF-8", encoding);
-		if ((intptr_t)input->converter == -1)
-			die("%s: cannot convert from %s: %m", input->name, encoding);
-		input->converts = true;
+	if (input->encoding.width)
 		convert(input);
-	} else {
+	else
 		input->end = mempcpy(input->text, input->raw, input->raw_length);
-	}
 	input->holds_nul = input->text + strlen(input->text) < input->end;
 	if (!strncmp(input->text, "\xef\xbb\xbf", 3))
 		input->next += 3;
@@ -156,8 +187,6 @@ void input_close(struct input *input)
 		return;
 	close(input->fd);
 	unpacker_cancel(&input->unpacker);
-	if (input->converts)
-		iconv_close(input->converter);
 	free(input);
 }
 
