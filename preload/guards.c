@@ -167,13 +167,18 @@ void guard_ptrace(int request)
 		keep_descendants_out();
 }
 
+static bool is_thread_folder(const char *path)
+{
+	if (!path || (!text_after(path, "/proc/") && !text_after(path, "self/")))
+		return false;
+	const char *task = strstr(path, "/task");
+	return task && !task[5 + (task[5] == '/')];
+}
+
 /* The link count of /proc/self/task is how sandboxes make sure that they are alone. */
 bool guard_thread_count(const char *path)
 {
-	if (!path || (!text_after(path, "/proc/") && !text_after(path, "self/")) || !host_is_active())
-		return false;
-	const char *task = strstr(path, "/task");
-	if (!task || task[5 + (task[5] == '/')])
+	if (!is_thread_folder(path) || !host_is_active())
 		return false;
 	host_retreat();
 	return true;
@@ -183,13 +188,13 @@ void guard_opened(const char *path, bool for_writing)
 {
 	if (!path || path[0] != '/' || path[1] != 'p' || !text_after(path, "/proc/"))
 		return;
-	/* Python reads this after a fork, and warns if it shows a second thread. */
-	if (!strcmp(path, "/proc/self/stat"))
+	/*
+	 * Python reads the first after a fork, and warns if it shows a second thread. Whoever lists its
+	 * threads may signal each, and wait for an answer.
+	 */
+	if (!strcmp(path, "/proc/self/stat") || is_thread_folder(path))
 		host_pause();
 	/* SELinux and AppArmor change the label of one thread, or of a process that has no other. */
 	else if (for_writing && strstr(path, "/attr/"))
 		host_retreat();
-	/* Whoever lists its threads may signal each, and wait for an answer. */
-	else
-		guard_thread_count(path);
 }

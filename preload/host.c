@@ -113,16 +113,14 @@ static void start(const char *relay, bool in_constructor)
 	wake_engine(in_constructor);
 }
 
-struct recorder *host_recorder(void)
+struct recorder *host_wake(void)
 {
 	uint32_t dormant = DORMANT;
 
 	if (LOAD(host.state) == DORMANT && host_is_owner() &&
 	    COMPARE_EXCHANGE(host.state, &dormant, STARTING))
 		start(NULL, false);
-
-	struct recorder *recorder = LOAD(host_recording);
-	return recorder && !LOAD(recorder->finished) ? recorder : NULL;
+	return LOAD(host_recording);
 }
 
 void host_nudge(struct recorder *recorder)

@@ -7,8 +7,18 @@
 /* NULL before the library is set going and after a retreat. */
 extern struct recorder *host_recording;
 
-/* Returns where to record, or NULL if nothing is to be. May set the library going. */
-struct recorder *host_recorder(void);
+/* Sets a dormant library going. Returns `host_recording`. */
+struct recorder *host_wake(void);
+
+/* Returns where to record, or NULL if nothing is to be. */
+static inline struct recorder *host_recorder(void)
+{
+	struct recorder *recorder = LOAD(host_recording);
+
+	if (!recorder)
+		recorder = host_wake();
+	return recorder && !LOAD(recorder->finished) ? recorder : NULL;
+}
 
 /* Call after recording: the engine's thread may have ended for lack of work. */
 void host_nudge(struct recorder *recorder);

@@ -16,6 +16,7 @@ libfprefetch = shared_library(
     'filter.c',
     'guards.c',
     'host.c',
+    'implied.c',
     'paths.c',
     'programs.c',
     'readable.c',
@@ -32,6 +33,7 @@ libfprefetch = shared_library(
     '-Wl,--version-script=' + meson.current_build_dir() / 'versions.map',
     '-Wl,-z,now', # lazy binding needs stack and thread-local storage that wrappers and workers lack
     '-Wl,-z,nodelete',
+    '-Wl,-z,initfirst', # other libraries' constructors open files too, and fault their own pages in
     '-Wl,-Bsymbolic-functions', # execl must reach our execv, not one that the host defines
   ],
   link_depends: version_script,

@@ -11,6 +11,7 @@
 #include "preload/descriptors.h"
 #include "preload/guards.h"
 #include "preload/host.h"
+#include "preload/implied.h"
 #include "preload/paths.h"
 #include "preload/programs.h"
 #include "preload/real.h"

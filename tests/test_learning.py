@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from launches import ACTOR, WAYS, act, eventually, make_files, models, paused, read_log, reads
+from launches import ACTOR, WAYS, act, eventually, launch, make_files, models, paused, read_log, reads
 from support import require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
@@ -147,3 +147,18 @@ def test_the_way_to_the_locale_is_learned(learned):
     ops = learned(program, env)
     assert ops[Path("/usr/lib/locale/C.utf8/LC_CTYPE")] == "load"
     assert ops[Path("/usr/lib/locale/C.UTF-8")] == ops[Path("/usr/share/locale/C/LC_MESSAGES")] == "lookup"
+
+
+@pytest.mark.parametrize("command, implied", [(["date"], "/etc/localtime"), (["id", "-un"], "/etc/passwd")])
+def test_files_that_libc_reads_for_itself_are_learned(tmp_path, monkeypatch, command, implied):
+    require(os.path.exists(implied), f"needs {implied}")
+    monkeypatch.delenv("TZ", raising=False)
+    for _ in range(2):
+        assert launch(*command, env={"FPREFETCH_LOG": tmp_path / "log"}).returncode == 0
+    assert [row["op"] for row in read_log(tmp_path / "log", event="predict", path=implied)] == ["open"]
+
+
+def test_learning_goes_on_after_the_host_has_listed_its_threads(tmp_path, learned):
+    (data,) = make_files(tmp_path, "data")
+    act(["list:/proc/self/task", *reads(data)])
+    assert data in learned()
