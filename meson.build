@@ -16,6 +16,7 @@ add_project_arguments(
   '-DFPREFETCH_VERSION="@0@"'.format(meson.project_version()),
   cc.get_supported_arguments(
     '-fvisibility=hidden',
+    '-fno-plt',
     '-ffunction-sections',
     '-fdata-sections',
     '-fno-math-errno', # lets sqrt() be an instruction: loading libm would slow every cold start

@@ -13,7 +13,7 @@
 enum {
 	ADVICE_SIZE = 128 << 10, /* the kernel silently cuts advice down to the device's readahead size */
 	MAX_LISTING_READS = 32,
-	REFUND_WAITS = 20,
+	REFUND_WAITS = 200,
 	FUSE_TYPE = 0x65735546,
 	TEST_PATIENCE = 200 * MILLISECOND,
 };

@@ -29,7 +29,8 @@ enum {
 	WORKERS_PER_MISS = 3,
 	MISS_TIME = 100,
 	PROBE_SPREAD = 32,
-	MAX_PROBES = 512,
+	MAX_FULL_PROBE = 512,
+	SAMPLED_PROBES = 128,
 };
 
 struct job {
@@ -324,15 +325,25 @@ static void work(void *argument)
 
 void fetcher_start(struct fetcher *fetcher)
 {
+	struct storage *storage = &fetcher->storage;
 	uint64_t automatic = AUTOMATIC_BUDGET;
 
+	/* Lookups need not wait until the budget is worked out. To data it looks reserved meanwhile. */
+	ADD(storage->reservations, 1);
+	bool unknown = COMPARE_EXCHANGE(storage->budget, &automatic, 0);
+	if (!unknown)
+		ADD(storage->reservations, -1);
+
 	STORE(fetcher->started, true);
-	if (LOAD(fetcher->storage.budget) == automatic)
-		COMPARE_EXCHANGE(fetcher->storage.budget, &automatic, budget_automatic());
 	lock_acquire(&fetcher->lock);
 	if (fetcher->workers < FIRST_WORKERS)
 		add_workers(fetcher, FIRST_WORKERS - fetcher->workers);
 	lock_release(&fetcher->lock);
+
+	if (unknown) {
+		ADD(storage->budget, budget_automatic());
+		ADD(storage->reservations, -1);
+	}
 }
 
 bool fetcher_has_started(struct fetcher *fetcher)
@@ -345,8 +356,9 @@ static bool probe_job(struct fetcher *fetcher, job_id id, bool only_if_large)
 	lock_acquire(&fetcher->lock);
 	struct job *job = &fetcher->jobs[id];
 	struct piece piece = { fetcher->paths.texts[job->file], job->op, job->ranges.count > 0 };
-	bool worth_it =
-	        job->owner && !job->probed && !LOAD(fetcher->halts) && (job->ranges.count || !only_if_large);
+	bool worth_it = job->owner && !job->probed && !LOAD(fetcher->halts) &&
+	                (!only_if_large ||
+	                 ranges_cost(job->ranges, job->ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
 
 	if (job->ranges.count)
 		piece.ranges[0] = job->ranges.items[job->ranges.count / 2];
@@ -355,7 +367,8 @@ static bool probe_job(struct fetcher *fetcher, job_id id, bool only_if_large)
 	return worth_it && fetch_would_wait(&fetcher->storage, &piece);
 }
 
-/* In strides, so that the first few probes span the whole launch. Past the limit, only large files count. */
+/* In strides, so that the first few probes span the whole launch. A long one is sampled, but for its large
+ * files. */
 bool fetcher_probe(struct fetcher *fetcher, const uint32_t *interrupt, uint32_t calm)
 {
 	size_t count = fetcher_job_count(fetcher), stride = howmany(count, PROBE_SPREAD), tried = 0;
@@ -364,7 +377,7 @@ bool fetcher_probe(struct fetcher *fetcher, const uint32_t *interrupt, uint32_t 
 		for (size_t i = offset; i < count; i += stride) {
 			if (LOAD(*interrupt) != calm || thread_should_return())
 				return false;
-			if (probe_job(fetcher, count - i, ++tried > MAX_PROBES))
+			if (probe_job(fetcher, count - i, ++tried > SAMPLED_PROBES && count > MAX_FULL_PROBE))
 				return true;
 		}
 	return false;

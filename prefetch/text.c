@@ -58,14 +58,6 @@ uint64_t text_take_number(const char **cursor, unsigned base)
 	}
 }
 
-const char *text_after(const char *string, const char *prefix)
-{
-	while (*prefix)
-		if (*string++ != *prefix++)
-			return NULL;
-	return string;
-}
-
 bool text_next_item(const char **cursor, const char **ret_item, size_t *ret_length)
 {
 	if (!*cursor)
@@ -111,25 +103,4 @@ size_t text_decode(const char *text, uint32_t *ret_code)
 		return 0;
 	*ret_code = code;
 	return length;
-}
-
-/* Invertible in each argument, so no change to a single word goes unnoticed. */
-static uint64_t mix(uint64_t hash, uint64_t word)
-{
-	hash = (hash ^ word) * 0x9e3779b97f4a7c15;
-	return hash ^ hash >> 32;
-}
-
-uint64_t text_hash(const void *data, size_t size, uint64_t seed)
-{
-	const unsigned char *bytes = data;
-	uint64_t hash = mix(seed, size), word;
-
-	for (; size >= sizeof word; size -= sizeof word, bytes += sizeof word) {
-		memcpy(&word, bytes, sizeof word);
-		hash = mix(hash, word);
-	}
-	for (word = 0; size; size--)
-		word = word << 8 | bytes[size - 1];
-	return mix(mix(hash, word), 0);
 }
