@@ -283,7 +283,7 @@ bool engine_run(struct engine *engine)
 			       LOAD(recorder->survey_end));
 			answer(recorder, asked);
 		}
-		if (thread_should_return())
+		if (thread_should_return() && !LOAD(recorder->ending))
 			return false;
 		supply(engine, asked);
 

@@ -79,4 +79,4 @@ def test_a_closed_pipe_ends_it_quietly(default_signals, status):
 
 def test_links_libc_alone():
     dynamic = run(require_program("readelf"), "--dynamic", COMMAND).stdout
-    assert re.findall(r"\(NEEDED\).*\[(.*)\]", dynamic) == ["libc.so.6"]
+    assert re.findall(r"\(NEEDED\).*\[(.*)\]", dynamic) in ([], ["libc.so.6"])  # static where it can be

@@ -118,14 +118,15 @@ __attribute__((noreturn)) static void become(const struct trial *trial, int erro
 }
 
 /*
- * What the command left running, such as the helper of `fprefetch run`, would disturb the next trial. A
+ * What the command left running, such as the helper of `fprefetch run`, would disturb the next trial
+ * or write to a scratch folder that is being removed. A
  * daemon never ends, so once the wait has run out it is not tried again.
  */
 static void wait_for_stragglers(void)
 {
 	static int patience = STRAGGLER_WAIT_MS;
 
-	for (int waited = 0; !interruption; waited++) {
+	for (int waited = 0;; waited++) {
 		pid_t pid;
 
 		while ((pid = waitpid(-1, NULL, WNOHANG)) > 0)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Iterator
 
 from cold_cases import WORKLOADS, Options, Row, compare, describe, seconds, sizes
-from figures import mean, ratio, report, share_kept
+from estimates import mean, ratio, report, share_kept
 from launches import Way, launch_cold, replay, take_turns
 from storage import HERE, HOME, TREE, compile_c, install, sh
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Optional
 
-from figures import Estimate, ratio, report, share_kept
+from estimates import Estimate, ratio, report, share_kept
 from launches import Sample, Way, ignore_advice, launch_cold, replay, take_turns, time_warm
 from storage import install
 

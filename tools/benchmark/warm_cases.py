@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from cold_cases import WORKLOADS, Options
-from figures import median, report
+from estimates import median, report
 from storage import HERE, compile_c, sh
 
 
