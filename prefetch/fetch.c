@@ -58,6 +58,8 @@ static struct device *find_device(struct storage *storage, int handle, dev_t num
 			kind = PSEUDO;
 		else if (system.f_type == FUSE_TYPE)
 			kind = UNTESTED;
+		if (kind == UNTESTED)
+			STORE(storage->has_fuse, true);
 		COMPARE_EXCHANGE(device->kind, &unknown, kind);
 	}
 	return device && LOAD(device->kind) != PSEUDO ? device : NULL;

@@ -17,6 +17,7 @@ struct piece {
 struct storage {
 	uint64_t budget;
 	uint32_t reservations; /* fetches that hold part of it */
+	bool has_fuse;
 	struct lock lock;
 	size_t device_count;
 	struct device {

@@ -1,13 +1,10 @@
 /* A queue of jobs in order of need, and the workers that empty it. Safe from many threads. */
 #pragma once
 
-#include "prefetch/model.h"
+#include "prefetch/jobs.h"
 #include "prefetch/settings.h"
 
 struct fetcher;
-
-/* From 1 on; 0 is none. */
-typedef uint32_t job_id;
 
 struct job_report {
 	const char *path;

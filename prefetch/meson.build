@@ -9,6 +9,7 @@ prefetch_sources = files(
   'fetcher.c',
   'forecast.c',
   'identity.c',
+  'jobs.c',
   'launch.c',
   'learn.c',
   'loader.c',

@@ -5,6 +5,7 @@ unit_tests = [
   'comparison',
   'composite',
   'engine',
+  'jobs',
   'model',
   'path',
   'predictor',

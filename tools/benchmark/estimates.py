@@ -16,12 +16,14 @@ class Estimate:
     high: float
 
 
-def mean(values: Sequence[float]) -> Estimate:
-    middle = statistics.fmean(values)
-    if len(values) < 2:
+def mean(*groups: Sequence[float]) -> Estimate:
+    """The mean of equally large groups. Only the spread within each counts as error."""
+    middle = statistics.fmean(map(statistics.fmean, groups))
+    count = sum(map(len, groups))
+    if count == len(groups):
         return Estimate(middle, math.nan, math.nan)
-    t = T_VALUES[max(freedom for freedom in T_VALUES if freedom < len(values))]
-    margin = t * statistics.stdev(values) / math.sqrt(len(values))
+    t = T_VALUES[max(freedom for freedom in T_VALUES if freedom <= count - len(groups))]
+    margin = t * math.sqrt(statistics.fmean(map(statistics.variance, groups)) / count)
     return Estimate(middle, middle - margin, middle + margin)
 
 
@@ -33,9 +35,8 @@ def median(values: Sequence[float]) -> Estimate:
 
 
 def ratio(pairs: Iterable[tuple[Sequence[float], Sequence[float]]]) -> Estimate:
-    """The geometric mean over workloads of top / bottom. Each round of paired runs is one observation."""
-    logs = [[math.log(a / b) for a, b in zip(top, bottom)] for top, bottom in pairs]
-    estimate = mean([statistics.fmean(turn) for turn in zip(*logs)])
+    """The geometric mean over workloads of top / bottom, from runs paired by round."""
+    estimate = mean(*([math.log(a / b) for a, b in zip(top, bottom)] for top, bottom in pairs))
     return Estimate(math.exp(estimate.value), math.exp(estimate.low), math.exp(estimate.high))
 
 

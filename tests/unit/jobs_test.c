@@ -1,0 +1,80 @@
+#include "prefetch/jobs.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include <cmocka.h>
+
+enum { FILES = 2000, ROUND_TRIP = 1000 };
+
+static void add(struct jobs *jobs, const char *path, struct step step)
+{
+	jobs_want(jobs, jobs_add(jobs, path, &step), jobs, true);
+}
+
+/* Works through one folder in waves, and returns the most workers that were in it at once. */
+static size_t largest_crowd(bool is_serial)
+{
+	struct jobs jobs = { .limits_crowds = true };
+	struct task tasks[MAX_WORKERS];
+	size_t largest = 0, done = 0, count;
+	char path[32];
+
+	jobs_init(&jobs);
+	for (int i = 0; i < FILES; i++) {
+		snprintf(path, sizeof path, "/folder/%d", i);
+		add(&jobs, path, (struct step){ .op = OP_LOOKUP });
+	}
+	do {
+		for (count = 0; count < MAX_WORKERS && jobs_take(&jobs, &tasks[count]); count++)
+			done += tasks[count].job != 0;
+		for (size_t i = 0; i < count; i++)
+			jobs_complete(&jobs, &tasks[i], 0, 1, 1 + ROUND_TRIP * (is_serial ? i + 1 : 1));
+		largest = count > largest ? count : largest;
+	} while (count);
+	assert_int_equal(done, FILES);
+	arena_release(&jobs.arena);
+	return largest;
+}
+
+static void a_folder_is_crowded_only_if_its_lookups_overlap(void **state)
+{
+	assert_int_equal(largest_crowd(false), MAX_WORKERS);
+	assert_in_range(largest_crowd(true), 3, 5);
+}
+
+static void pieces_cover_each_block_once_and_start_at_both_ends(void **state)
+{
+	static const struct range ranges[] = { { 0, 3 }, { 20, 21 }, { 40, 41 }, { 60, 61 }, { 100, 900 } };
+	uint8_t times[1000] = { 0 };
+	struct jobs jobs = { 0 };
+	struct task task;
+
+	jobs_init(&jobs);
+	add(&jobs, "/library", (struct step){ .op = OP_LOAD, .ranges = { ranges, ARRAY_LENGTH(ranges) } });
+	while (jobs_take(&jobs, &task)) {
+		for (size_t i = 0; i < task.piece.range_count; i++)
+			for (uint32_t block = task.piece.ranges[i].first; block < task.piece.ranges[i].end;
+			     block++)
+				times[block]++;
+		assert_true(times[0] && times[899]);
+		jobs_complete(&jobs, &task, 1, 1, 2);
+	}
+	for (uint32_t block = 0; block < sizeof times; block++)
+		assert_int_equal(times[block],
+		                 !ranges_outside((struct ranges){ &(struct range){ block, block + 1 }, 1 },
+		                                 jobs.items[1].ranges));
+	assert_int_equal(jobs.items[1].ended, 2);
+	arena_release(&jobs.arena);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_folder_is_crowded_only_if_its_lookups_overlap),
+		cmocka_unit_test(pieces_cover_each_block_once_and_start_at_both_ends),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
