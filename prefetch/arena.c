@@ -9,7 +9,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { CHUNK_SIZE = 256 << 10, LARGE_BLOCK = 16 << 10, ALIGNMENT = 8 };
+enum { CHUNK_SIZE = 256 << 10, LARGE_BLOCK = 4 << 10, ALIGNMENT = 8 };
 
 /* AddressSanitizer knows where a block ends only if it is told. */
 #ifdef __SANITIZE_ADDRESS__
