@@ -2,10 +2,15 @@
  * Multiple experts (Brandt): each past successor of a file is an expert, and so is "predict nothing".
  *
  * A pool lists its experts oldest first, so the null expert is at index 0 and wins every tie.
+ *
+ * Two wins and one loss cancel exactly, so rounding settles many ties, and with them up to a sixth of the
+ * wrong predictions. The factors are therefore libm's to the last bit at the default settings, and the order
+ * of the arithmetic is part of the result.
  */
 #include "predictor/kind.h"
 #include "predictor/numbers.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { MOST, ETA, RHO, SHARE, RATE };
@@ -32,9 +37,29 @@ struct pool {
 	struct expert experts[];
 };
 
+struct experts {
+	struct predictor predictor;
+	double wrong_factor, null_factor; /* what a loss leaves of a weight */
+};
+
+/* e to the -x, for x from 0 on. */
+static double decay(double x)
+{
+	unsigned whole = (unsigned)x;
+	double result = exponential(whole - x);
+
+	while (whole--)
+		result /= M_E;
+	return result;
+}
+
 static void prepare(struct predictor *predictor)
 {
+	struct experts *experts = (struct experts *)predictor;
+
 	predictor->record_size += (predictor_setting(predictor, MOST) + 1) * sizeof(struct expert);
+	experts->wrong_factor = decay(predictor->settings[ETA]);
+	experts->null_factor = decay(predictor->settings[ETA] * predictor->settings[RHO]);
 }
 
 static void normalise(struct pool *pool)
@@ -44,7 +69,7 @@ static void normalise(struct pool *pool)
 	for (unsigned i = 0; i < pool->count; i++)
 		total += pool->experts[i].weight;
 	for (unsigned i = 0; i < pool->count; i++)
-		pool->experts[i].weight /= total;
+		pool->experts[i].weight *= 1 / total;
 }
 
 /* `right` is the file expert that was right, or NULL_EXPERT if none was. */
@@ -94,7 +119,7 @@ static void admit(struct pool *pool, file_id file)
 static int learn(struct predictor *predictor, const struct stream *stream, file_id file)
 {
 	struct pool *pool = predictor_record(predictor, stream->recent[0]);
-	double eta = predictor->settings[ETA];
+	const struct experts *experts = (const struct experts *)predictor;
 	unsigned right = NULL_EXPERT;
 
 	if (!pool->count)
@@ -104,7 +129,9 @@ static int learn(struct predictor *predictor, const struct stream *stream, file_
 			right = i;
 
 	for (unsigned i = 0; i < pool->count; i++)
-		pool->experts[i].weight *= exponential(-eta * loss_of(predictor, i, right));
+		if (i != right)
+			pool->experts[i].weight *=
+			        i == NULL_EXPERT ? experts->null_factor : experts->wrong_factor;
 	if (predictor->settings[SHARE] > 0 && pool->count > 1)
 		share_weight(predictor, pool, right);
 	normalise(pool);
@@ -153,6 +180,7 @@ const struct predictor_kind experts_kind = {
 	.name = "experts",
 	.summary = "the heaviest of the past successors and a null expert, weighed by their losses",
 	.parameters = parameters,
+	.size = sizeof(struct experts),
 	.record_size = sizeof(struct pool),
 	.prepare = prepare,
 	.learn = learn,

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import os
 import pty
 import random
@@ -67,6 +68,32 @@ def test_scopes_agree_with_a_model_of_last_on_random_traces():
                 successors[previous] = file
             streams[stream] = (owner, file), successors.get((owner, file))
         assert counts(result) == (outcomes.count(True), outcomes.count(False))
+
+
+def test_experts_agrees_with_a_model_even_where_rounding_settles_a_tie():
+    chance = random.Random(1)
+    files = [0]
+    for _ in range(5000):
+        files.append((files[-1] + chance.choice((1, 1, 2))) % 200)
+    files = [f"/{file}" for file in files]
+    pools, outcomes = {}, []
+    for previous, file in zip(files, files[1:]):
+        pool = pools.setdefault(previous, {None: 1.0})
+        predicted = max(pool, key=pool.get)
+        outcomes += [predicted == file] if predicted else []
+        total = 0
+        for expert in pool:
+            pool[expert] *= math.exp(-2 * (expert != file if expert else 0.5 * (file in pool)))
+            total += pool[expert]
+        for expert in pool:
+            pool[expert] *= 1 / total
+        if file not in pool:
+            count = len(pool) + 1
+            for expert in pool:
+                pool[expert] *= (count - 1) / count
+            pool[file] = 1 / count
+    [result] = simulate("\n".join(files), "--predictor", "experts")
+    assert counts(result) == (outcomes.count(True), outcomes.count(False))
 
 
 def test_blend_falls_back_on_other_programs():
