@@ -58,22 +58,29 @@ void __wrap_input_close(struct input *input)
 	__real_input_close(input);
 }
 
-static void check_reference(void *consumer, const struct reference *reference)
+static void check_references(void *consumer, const struct reference *references, size_t count)
 {
-	if (!reference->file || reference->file > trace.files.count ||
-	    reference->program > trace.programs.count || reference->user > trace.users.count)
-		abort();
+	for (const struct reference *reference = references; count--; reference++)
+		if (!reference->file || reference->file > trace.files.count ||
+		    reference->program > trace.programs.count || reference->user > trace.users.count)
+			abort();
 }
 
-/* The first line keeps the text from passing for compressed data or UTF-16, which are input.c's business. */
-static void write_file(const char *path, const uint8_t *data, size_t size)
+static void write_file(const char *path, const char *start, const uint8_t *data, size_t size)
 {
 	FILE *file = must(fopen(path, "we"));
 
-	if (!size || *data < '0' || *data > 'z' || *data == 'B' || memchr(data, 0, size))
-		fputs("    \n", file);
+	fputs(start, file);
 	fwrite(data, 1, size, file);
 	fclose(file);
+}
+
+/* The first line keeps the text from passing for compressed data or UTF-16. */
+static void write_narrow(const char *path, const uint8_t *data, size_t size)
+{
+	bool doubtful = !size || *data < '0' || *data > 'z' || *data == 'B' || memchr(data, 0, size);
+
+	write_file(path, doubtful ? "    \n" : "", data, size);
 }
 
 /* Form feeds divide the data among the files of one `strace -ff`. */
@@ -86,7 +93,7 @@ static void read_split(const uint8_t *data, size_t size)
 		const uint8_t *end = memchr(data, '\f', size);
 		size_t length = end ? (size_t)(end - data) : size;
 
-		write_file(paths[i], data, length);
+		write_narrow(paths[i], data, length);
 		data += length + !!end;
 		size -= length + !!end;
 	}
@@ -101,7 +108,10 @@ static void read_as(const char *form, const uint8_t *data, size_t size)
 		read_split(data, size);
 		return;
 	}
-	write_file(name, data, size);
+	if (!strcmp(form, "wide"))
+		write_file(name, size % 4 < 2 ? "\xfe\xff" : "\xff\xfe", data, size);
+	else
+		write_narrow(name, data, size);
 	if (!strcmp(form, "strace"))
 		strace_read(&trace, input_open(name));
 	else if (!strcmp(form, "log"))
@@ -114,7 +124,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const char *form = must(getenv("FUZZ_FORM"));
 
-	trace = (struct trace){ check_reference, NULL, FEW_PROCESSES };
+	trace = (struct trace){ check_references, NULL, FEW_PROCESSES };
 	reading = true;
 	if (!setjmp(refused))
 		read_as(form, data, size);

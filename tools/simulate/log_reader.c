@@ -14,7 +14,7 @@ static uint32_t release_earliest(struct trace *trace, struct log_sorter *sorter)
 {
 	uint32_t place = queue_pop(&sorter->by_time).number;
 
-	trace_add(trace, &sorter->waiting[place]);
+	trace_add(trace, &sorter->waiting[place], 1);
 	return place;
 }
 

@@ -11,7 +11,7 @@ struct name {
 	char text[];
 };
 
-static uint64_t hash_text(const char *text, size_t length)
+static inline uint64_t hash_text(const char *text, size_t length)
 {
 	uint64_t hash = length, word = 0;
 
@@ -28,17 +28,22 @@ static uint64_t hash_text(const char *text, size_t length)
 	return hash_step(hash, word);
 }
 
-static uint32_t number_hashed(struct names *names, const char *text, size_t length, uint64_t key)
+bool names_match(const struct names *names, uint32_t number, const char *text, size_t length)
 {
+	const struct name *name = number ? names->by_number[number] : NULL;
+
+	return name && name->length == length && !memcmp(name->text, text, length);
+}
+
+uint32_t names_number(struct names *names, const char *text, size_t length)
+{
+	uint64_t key = hash_text(text, length);
 	uint32_t number;
 
 	/* Names whose hashes collide take the following keys. */
-	for (; (number = map_get(&names->by_hash, key)); key++) {
-		const struct name *name = names->by_number[number];
-
-		if (name->length == length && !memcmp(name->text, text, length))
+	for (; (number = map_get(&names->by_hash, key)); key++)
+		if (names_match(names, number, text, length))
 			return number;
-	}
 
 	struct name *name = must(calloc(1, sizeof *name + length + 1));
 	name->length = length;
@@ -50,11 +55,6 @@ static uint32_t number_hashed(struct names *names, const char *text, size_t leng
 	names->by_number[number] = name;
 	map_add(&names->by_hash, key, number);
 	return number;
-}
-
-uint32_t names_number(struct names *names, const char *text, size_t length)
-{
-	return number_hashed(names, text, length, hash_text(text, length));
 }
 
 void names_number_batch(struct names *names, const char *texts, const size_t *lengths, size_t count,
@@ -76,7 +76,8 @@ void names_number_batch(struct names *names, const char *texts, const size_t *le
 			__builtin_prefetch(names->by_number[ret[i]]->text + lengths[i]);
 		}
 	for (size_t i = 0; i < count; texts += lengths[i++])
-		ret[i] = number_hashed(names, texts, lengths[i], keys[i]);
+		if (!names_match(names, ret[i], texts, lengths[i]))
+			ret[i] = names_number(names, texts, lengths[i]);
 }
 
 const char *names_text(const struct names *names, uint32_t number)

@@ -3,6 +3,8 @@
 
 #include "tools/simulate/map.h"
 
+#include <stdbool.h>
+
 struct names {
 	struct map by_hash;
 	struct name **by_number;
@@ -11,6 +13,7 @@ struct names {
 };
 
 uint32_t names_number(struct names *names, const char *text, size_t length);
+bool names_match(const struct names *names, uint32_t number, const char *text, size_t length);
 
 enum { NAMES_BATCH = 32 };
 

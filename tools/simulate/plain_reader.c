@@ -7,13 +7,12 @@
 #include "tools/command.h"
 #include "tools/simulate/readers.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 enum { PID, PROGRAM, PATH, USER, COLUMNS };
-enum { SAMPLED_LINES = 1000, MAX_PID_DIGITS = 9 };
+enum { SAMPLED_LINES = 1000, MAX_PID_DIGITS = 9, RECENT_PROGRAMS = 64 };
 
 struct field {
 	char *text;
@@ -24,9 +23,8 @@ struct reader {
 	struct trace *trace;
 	struct input *input;
 	bool has_rows, has_absolute_paths;
-	bool started; /* a reference has been read */
-	struct reference latest;
-	size_t program_length;
+	bool started;                              /* a reference has been read */
+	uint32_t recent_programs[RECENT_PROGRAMS]; /* by pid */
 
 	/* References whose paths, end to end in `paths`, have no numbers yet. */
 	struct reference batch[NAMES_BATCH];
@@ -160,20 +158,19 @@ static void flush(struct reader *reader)
 	file_id files[NAMES_BATCH];
 
 	names_number_batch(&reader->trace->files, reader->paths, reader->lengths, reader->batched, files);
-	for (size_t i = 0; i < reader->batched; i++) {
+	for (size_t i = 0; i < reader->batched; i++)
 		reader->batch[i].file = files[i];
-		trace_add(reader->trace, &reader->batch[i]);
-	}
+	trace_add(reader->trace, reader->batch, reader->batched);
 	reader->batched = reader->paths_length = 0;
 }
 
-static void add(struct reader *reader, const struct reference *reference, struct field path)
+static void add(struct reader *reader, uint32_t pid, uint32_t program, uint32_t user, struct field path)
 {
 	RESERVE(reader->paths, reader->paths_capacity, reader->paths_length + path.length + 1);
 	memcpy(reader->paths + reader->paths_length, path.text, path.length);
 	reader->paths_length += path.length;
 	reader->lengths[reader->batched] = path.length;
-	reader->batch[reader->batched++] = *reference;
+	reader->batch[reader->batched++] = (struct reference){ pid, program, user };
 	reader->started = true;
 	if (reader->batched == NAMES_BATCH)
 		flush(reader);
@@ -190,21 +187,21 @@ static const char *read_path(struct reader *reader, struct field path)
 		return "neither PID<TAB>PROGRAM<TAB>PATH nor an absolute path";
 	if (!anchored && reader->has_absolute_paths && !reader->started)
 		return "taken for a title, since absolute paths follow";
-	add(reader, &(struct reference){ 0 }, path);
+	add(reader, 0, 0, 0, path);
 	return NULL;
 }
 
 static const char *read_row(struct reader *reader, const struct field *fields, size_t count)
 {
-	struct reference *reference = &reader->latest;
 	struct names *programs = &reader->trace->programs;
 	struct field program = fields[PROGRAM];
+	uint32_t pid, user = 0;
 
 	if (count > COLUMNS)
 		return "more than four columns";
 	if (count <= PATH)
 		return "two columns, where PID, PROGRAM and PATH were expected";
-	if (!parse_pid(fields[PID], &reference->pid)) {
+	if (!parse_pid(fields[PID], &pid)) {
 		if (is_path_heading(fields[PATH]))
 			return NULL;
 		if (is_path_heading(fields[PID]) || is_path_heading(program) ||
@@ -215,16 +212,13 @@ static const char *read_row(struct reader *reader, const struct field *fields, s
 	if (!fields[PATH].length)
 		return "the path is empty";
 
-	/* The program seldom changes from one line to the next, and comparing is cheaper than hashing. */
-	if (!reference->program || program.length != reader->program_length ||
-	    memcmp(program.text, names_text(programs, reference->program), program.length) != 0) {
-		reference->program = names_number(programs, program.text, program.length);
-		reader->program_length = program.length;
-	}
-	reference->user =
-	        count > USER ? names_number(&reader->trace->users, fields[USER].text, fields[USER].length)
-	                     : 0;
-	add(reader, reference, fields[PATH]);
+	/* A process seldom changes its program, and comparing is cheaper than hashing. */
+	uint32_t *recent = &reader->recent_programs[pid % RECENT_PROGRAMS];
+	if (!names_match(programs, *recent, program.text, program.length))
+		*recent = names_number(programs, program.text, program.length);
+	if (count > USER)
+		user = names_number(&reader->trace->users, fields[USER].text, fields[USER].length);
+	add(reader, pid, *recent, user, fields[PATH]);
 	return NULL;
 }
 
@@ -237,7 +231,7 @@ void plain_read(struct trace *trace, struct input *input)
 	for (char *line; (line = trace_line(trace, input, &length));) {
 		struct field fields[COLUMNS];
 
-		if (*line == '#' || (!isgraph((unsigned char)*line) && strspn(line, " \t") == length))
+		if (*line == '#' || ((unsigned char)*line <= ' ' && strspn(line, " \t") == length))
 			continue;
 		size_t count = split(line, length, fields);
 		const char *problem =

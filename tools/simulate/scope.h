@@ -18,10 +18,9 @@ struct state {
 struct scope {
 	enum scope_kind kind;
 	struct map owners, ids;
-	struct shortcut *shortcuts; /* by file: its latest entry in `ids`, which is usually the one wanted */
-	struct state *states;       /* by id */
-	file_id *latest;            /* by stream */
-	size_t shortcut_capacity, state_capacity, stream_capacity;
+	struct state *states; /* by id */
+	file_id *latest;      /* by stream */
+	size_t state_capacity, stream_capacity;
 };
 
 /* A reference as one scope sees it. */
@@ -33,6 +32,10 @@ struct step {
 	file_id state;
 };
 
+/* Asks the processor for the memory that these references' steps will need. */
+void scope_prefetch(struct scope *scope, const struct reference *references, size_t count);
+
 /* `process` and `is_new` describe the reference's (pid, program) as `stream` and `starts_stream` would. */
-struct step scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new);
+void scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
+                struct step *ret);
 void scope_free(struct scope *scope);

@@ -194,10 +194,8 @@ static void check_combination(const struct request *request)
 		            "--weights is about the composite alone, and takes no --predictor");
 }
 
-static void print_reference(void *consumer, const struct reference *reference)
+static void print_reference(const struct trace *trace, const struct reference *reference)
 {
-	const struct trace *trace = consumer;
-
 	printf("%u\t", reference->pid);
 	print_text(stdout, names_text(&trace->programs, reference->program));
 	putchar('\t');
@@ -207,6 +205,12 @@ static void print_reference(void *consumer, const struct reference *reference)
 		print_text(stdout, names_text(&trace->users, reference->user));
 	}
 	putchar('\n');
+}
+
+static void print_batch(void *trace, const struct reference *references, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		print_reference(trace, &references[i]);
 }
 
 static void read_references(struct trace *trace, char *const *paths, size_t count)
@@ -272,7 +276,7 @@ static void measure_weights(struct plan *plan, char *const *paths, size_t count)
 
 static void print_references(const struct plan *plan, char *const *paths, size_t count)
 {
-	struct trace trace = { print_reference, &trace, plan->process_limit };
+	struct trace trace = { print_batch, &trace, plan->process_limit };
 
 	read_references(&trace, paths, count);
 	trace_free(&trace);

@@ -80,9 +80,8 @@ void simulation_free(struct simulation *simulation)
 	free(simulation);
 }
 
-void simulation_consume(void *consumer, const struct reference *reference)
+static void simulate(struct simulation *simulation, const struct reference *reference)
 {
-	struct simulation *simulation = consumer;
 	uint64_t key = pair_key(reference->pid, reference->program);
 	uint32_t process = roster_touch(&simulation->processes, key);
 	bool is_new = !process;
@@ -92,11 +91,22 @@ void simulation_consume(void *consumer, const struct reference *reference)
 		process = roster_add(&simulation->processes, key);
 	for (int kind = 0; kind < SCOPE_KINDS; kind++)
 		if (simulation->uses_scope[kind])
-			steps[kind] = scope_step(&simulation->scopes[kind], reference, process, is_new);
+			scope_step(&simulation->scopes[kind], reference, process, is_new, &steps[kind]);
 	for (size_t i = 0; i < simulation->contender_count; i++)
 		contender_step(&simulation->contenders[i], &steps[simulation->contenders[i].scope->kind]);
 	for (size_t i = 0; i < simulation->cache_count; i++)
 		cache_reference(&simulation->caches[i], reference->file);
+}
+
+void simulation_consume(void *consumer, const struct reference *references, size_t count)
+{
+	struct simulation *simulation = consumer;
+
+	for (int kind = 0; kind < SCOPE_KINDS; kind++)
+		if (simulation->uses_scope[kind])
+			scope_prefetch(&simulation->scopes[kind], references, count);
+	for (size_t i = 0; i < count; i++)
+		simulate(simulation, &references[i]);
 }
 
 static int compare_results(const void *first, const void *second)

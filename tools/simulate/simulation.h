@@ -40,7 +40,7 @@ struct simulation *simulation_new(const struct plan *plan);
 void simulation_free(struct simulation *simulation);
 
 /* Fits trace.consume. */
-void simulation_consume(void *consumer, const struct reference *reference);
+void simulation_consume(void *consumer, const struct reference *references, size_t count);
 
 /* Adds up the results and sorts them: by alpha, then best first. */
 void simulation_finish(struct simulation *simulation);

@@ -116,7 +116,7 @@ static file_id add_reference(struct trace *trace, const struct process *process,
 	struct reference reference = { process->pid, process->program,
 		                       .file = names_number(&trace->files, path, strlen(path)) };
 
-	trace_add(trace, &reference);
+	trace_add(trace, &reference, 1);
 	return reference.file;
 }
 

@@ -37,10 +37,10 @@ char *trace_line(struct trace *trace, struct input *input, size_t *ret_length)
 	return input_line(input, ret_length);
 }
 
-void trace_add(struct trace *trace, const struct reference *reference)
+void trace_add(struct trace *trace, const struct reference *references, size_t count)
 {
-	trace->references++;
-	trace->consume(trace->consumer, reference);
+	trace->references += count;
+	trace->consume(trace->consumer, references, count);
 }
 
 void trace_skip(struct trace *trace, const struct input *input, const char *reason)

@@ -12,7 +12,7 @@ struct reference {
 };
 
 struct trace {
-	void (*consume)(void *consumer, const struct reference *reference);
+	void (*consume)(void *consumer, const struct reference *references, size_t count);
 	void *consumer;
 	uint32_t process_limit; /* how many of the most recently active processes are remembered */
 	bool shows_progress;
@@ -36,7 +36,7 @@ void trace_free(struct trace *trace);
 
 /* For the readers. */
 char *trace_line(struct trace *trace, struct input *input, size_t *ret_length);
-void trace_add(struct trace *trace, const struct reference *reference);
+void trace_add(struct trace *trace, const struct reference *references, size_t count);
 void trace_skip(struct trace *trace, const struct input *input, const char *reason);
 void trace_show_progress(struct trace *trace);
 void trace_hide_progress(struct trace *trace);
