@@ -58,12 +58,20 @@ def in_private_mounts(commands):
     return [*words, "sh", "-ec", f'{commands}\nexec "$@"', "sh"]
 
 
+def running_programs():
+    for link in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            yield os.readlink(link / "exe")
+
+
 @contextlib.contextmanager
 def public_folder():
     """Unlike pytest's folders, other users can reach this one."""
     with tempfile.TemporaryDirectory(prefix="fprefetch-") as name:
         os.chmod(name, 0o755)
         yield Path(name)
+        # A helper whose command died abruptly may still be finishing the log.
+        eventually(lambda: not any(program.startswith(name) for program in running_programs()))
 
 
 def make_folder(path, uid):
