@@ -65,13 +65,20 @@ void predictor_free(struct predictor *predictor)
 	deallocate(predictor->allocator, predictor, instance_size(predictor->kind));
 }
 
+int predictor_reserve(struct predictor *predictor, file_id highest)
+{
+	if (highest >= predictor->record_capacity &&
+	    !array_grow(predictor->allocator, &predictor->records, &predictor->record_capacity,
+	                (size_t)highest + 1, predictor->record_size))
+		return -ENOMEM;
+	return 0;
+}
+
 static bool reserve_record(struct predictor *predictor, file_id file)
 {
 	if (file <= predictor->highest_file)
 		return true;
-	if (file >= predictor->record_capacity &&
-	    !array_grow(predictor->allocator, &predictor->records, &predictor->record_capacity,
-	                (size_t)file + 1, predictor->record_size))
+	if (predictor_reserve(predictor, file) < 0)
 		return false;
 	predictor->highest_file = file;
 	return true;

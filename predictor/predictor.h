@@ -36,6 +36,9 @@ struct predictor;
 int predictor_new(const char *spec, double alpha, struct allocator *allocator, struct predictor **ret);
 void predictor_free(struct predictor *predictor);
 
+/* Optional: makes room for files up to `highest` at one go. Returns 0 or -ENOMEM. */
+int predictor_reserve(struct predictor *predictor, file_id highest);
+
 /* Learns that `file` came next in `stream`, and advances the stream in any case. Returns 0 or -ENOMEM. */
 int predictor_observe(struct predictor *predictor, struct stream *stream, file_id file);
 

@@ -63,6 +63,8 @@ int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
 	int error = predictor_new(settings->predictor, settings->alpha, allocator, &forecast->predictor);
 	if (error == -EINVAL)
 		error = predictor_new(DEFAULT_PREDICTOR, settings->alpha, allocator, &forecast->predictor);
+	if (!error)
+		error = predictor_reserve(forecast->predictor, slots - 1);
 	for (size_t i = 0; !error && i < guide_count; i++)
 		error = study(forecast, guides[i], counts);
 	if (error || !guide_count)

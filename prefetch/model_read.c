@@ -85,6 +85,8 @@ static int take_paths(struct reader *reader, struct path_table *paths)
 	uint64_t count = take_number(reader, MAX_MODEL_PATHS), length = 0, total = 0;
 	char path[PATH_MAX] = "";
 
+	if (!path_table_reserve(paths, count + 1))
+		return -ENOMEM;
 	for (file_id id = 1; id <= count; id++) {
 		uint64_t shared = take_number(reader, length);
 		uint64_t added = take_number(reader, sizeof path - 1 - shared);

@@ -9,11 +9,13 @@ struct path_slot {
 	file_id id;
 };
 
-static bool grow_slots(struct path_table *table)
+static bool grow_slots(struct path_table *table, size_t paths)
 {
 	size_t count = table->slot_count ? 4 * table->slot_count : 256;
-	struct path_slot *slots = allocate(table->allocator, count * sizeof *slots);
 
+	while (4 * paths > 3 * count)
+		count *= 2;
+	struct path_slot *slots = allocate(table->allocator, count * sizeof *slots);
 	if (!slots)
 		return false;
 	for (size_t i = 0; i < table->slot_count; i++) {
@@ -31,12 +33,18 @@ static bool grow_slots(struct path_table *table)
 	return true;
 }
 
+bool path_table_reserve(struct path_table *table, size_t count)
+{
+	return (4 * count <= 3 * table->slot_count || grow_slots(table, count)) &&
+	       ARRAY_RESERVE(table->allocator, table->texts, table->capacity, count + 1);
+}
+
 file_id path_table_add(struct path_table *table, const char *path, size_t length)
 {
 	uint32_t hash = text_hash(path, length, 0);
 	struct path_slot *slot;
 
-	if (4 * table->count >= 3 * table->slot_count && !grow_slots(table))
+	if (!path_table_reserve(table, table->count + 1))
 		return NO_FILE;
 	for (size_t at = hash; (slot = &table->slots[at & (table->slot_count - 1)])->id; at++) {
 		const char *text = slot->hash == hash ? table->texts[slot->id] : NULL;
@@ -46,7 +54,7 @@ file_id path_table_add(struct path_table *table, const char *path, size_t length
 	}
 
 	char *copy = allocate(table->allocator, length + 1);
-	if (!copy || !ARRAY_RESERVE(table->allocator, table->texts, table->capacity, table->count + 2))
+	if (!copy)
 		return NO_FILE;
 	table->texts[++table->count] = memcpy(copy, path, length);
 	*slot = (struct path_slot){ hash, table->count };

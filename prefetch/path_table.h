@@ -12,5 +12,8 @@ struct path_table {
 	size_t slot_count;
 };
 
+/* Optional: makes room for `count` paths in all. Returns false without memory. */
+bool path_table_reserve(struct path_table *table, size_t count);
+
 /* Returns the path's id, new or old, or NO_FILE without memory. */
 file_id path_table_add(struct path_table *table, const char *path, size_t length);
