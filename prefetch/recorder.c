@@ -1,6 +1,10 @@
 /*
- * Events form an insert-only hash trie, which finds repeats and costs memory only as it grows. One
- * compare-and-swap publishes an event there, and only its winner pushes it on the pending stack.
+ * An insert-only index finds repeats. One compare-and-swap publishes an event there, and only its winner
+ * pushes it on the pending stack.
+ *
+ * The index is a series of ever larger hash tables. An event takes the first free one of a few slots in each,
+ * so a short launch touches only the first table's pages. A slot holds an id and some bits of the hash: a
+ * first touch reads no other event, which the engine's core would have taken from the cache.
  */
 #include "prefetch/recorder.h"
 
@@ -12,6 +16,8 @@
 
 enum {
 	RECORD_ALIGNMENT = 8,
+	ID_MASK = RECORDER_SIZE / RECORD_ALIGNMENT - 1, /* of a slot; the rest is the tag */
+	SLOTS_TRIED = 4, /* in the first table; four times as many in each next */
 	PROBE_PATIENCE = 100 * MILLISECOND,
 	SILENCE_PATIENCE = 700 * MILLISECOND,
 	TOTAL_PATIENCE = 5 * SECOND,
@@ -40,16 +46,28 @@ static record_id reserve(struct recorder *recorder, size_t size)
 	return end <= RECORDER_SIZE ? end - size : 0;
 }
 
-static record_id add_event(struct recorder *recorder, const struct event *fields, const char *name,
+struct sighting {
+	uint64_t hash;
+	record_id base;
+	uint16_t length;
+	uint8_t kind;
+	const char *name;
+};
+
+static record_id add_event(struct recorder *recorder, const struct sighting *sighting,
                            const struct signature *command)
 {
-	record_id id = reserve(recorder, offsetof(struct event, name) + fields->length + 1);
+	record_id id = reserve(recorder, offsetof(struct event, name) + sighting->length + 1);
 	record_id detail = command ? reserve(recorder, sizeof *command) : 0;
 
 	if (!id)
 		return 0;
-	struct event *event = memcpy(at(recorder, id), fields, offsetof(struct event, name));
-	memcpy(event->name, name, fields->length);
+	struct event *event = at(recorder, id);
+	event->hash = sighting->hash;
+	event->base = sighting->base;
+	event->length = sighting->length;
+	event->kind = sighting->kind;
+	memcpy(event->name, sighting->name, sighting->length);
 	if (detail)
 		memcpy(at(recorder, detail), command, sizeof *command);
 	if (recorder->logging)
@@ -59,45 +77,66 @@ static record_id add_event(struct recorder *recorder, const struct event *fields
 	return id;
 }
 
-static void hand_over(struct recorder *recorder, record_id id)
+static record_id hand_over(struct recorder *recorder, record_id id)
 {
 	struct event *event = at(recorder, id);
 
 	if (id && event->kind != EVENT_FOLDER)
 		cds_lfs_push(&recorder->pending, &event->node);
+	return id;
+}
+
+/* Twice as fast as text_hash, which the model format fixes. */
+static uint64_t hash_name(const char *name, size_t length, uint64_t seed)
+{
+	const uint64_t odd_golden_ratio = 0x9e3779b97f4a7c15;
+	uint64_t hash = text_mix(seed, length), words[2];
+
+	if (length < sizeof words)
+		return text_hash(name, length, seed);
+	for (const char *last = name + length - sizeof words;; name += sizeof words) {
+		memcpy(words, MIN(name, last), sizeof words);
+		unsigned __int128 product =
+		        (unsigned __int128)(words[0] ^ odd_golden_ratio) * (words[1] ^ hash);
+		hash = (uint64_t)product ^ (uint64_t)(product >> 64);
+		if (name >= last)
+			return hash;
+	}
 }
 
 record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_id base, const char *name,
                         const struct signature *command)
 {
-	struct event fields = { .kind = kind, .base = base, .length = strnlen(name, PATH_MAX) };
+	size_t length = strnlen(name, PATH_MAX);
 	record_id fresh = 0;
 
-	if (fields.length == PATH_MAX)
+	if (length == PATH_MAX)
 		return 0;
-	fields.hash = text_hash(name, fields.length, (uint64_t)base << 32 | kind << 16);
-	record_id *branch = &recorder->trie[fields.hash % (1 << TRIE_ROOT_BITS)];
-	for (uint64_t bits = fields.hash >> TRIE_ROOT_BITS;; bits >>= TRIE_BITS) {
-		record_id found = LOAD(*branch);
+	uint64_t hash = hash_name(name, length, (uint64_t)base << 32 | kind << 16);
+	struct sighting sighting = { hash, base, length, kind, name };
+	uint32_t tag = (uint32_t)(hash >> 32) & ~ID_MASK, *table = recorder->index;
 
-		if (!found) {
-			if (!fresh && !(fresh = add_event(recorder, &fields, name, command)))
-				return 0;
-			if (COMPARE_EXCHANGE(*branch, &found, fresh)) {
-				hand_over(recorder, fresh);
-				return fresh;
+	for (size_t size = FIRST_TABLE_SIZE, tries = SLOTS_TRIED; table < recorder->index + INDEX_SIZE;
+	     table += size, size *= TABLE_GROWTH, tries *= 4)
+		for (size_t i = 0; i < tries; i++) {
+			uint32_t *slot = &table[(hash + i) & (size - 1)], entry = LOAD(*slot);
+
+			if (!entry) {
+				if (!fresh && !(fresh = add_event(recorder, &sighting, command)))
+					return 0;
+				if (COMPARE_EXCHANGE(*slot, &entry, tag | fresh / RECORD_ALIGNMENT))
+					return hand_over(recorder, fresh);
 			}
-		}
-		struct event *event = at(recorder, found);
-		if (event->hash == fields.hash) {
+			record_id found = (entry & ID_MASK) * RECORD_ALIGNMENT;
+			if ((entry & ~ID_MASK) != tag || ((struct event *)at(recorder, found))->hash != hash)
+				continue;
 			/* The log lists repeats too, but they must leave room for first touches. */
 			if (recorder->logging && kind != EVENT_FOLDER &&
 			    LOAD(recorder->used) < RECORDER_SIZE / 2)
-				hand_over(recorder, add_event(recorder, &fields, name, NULL));
+				hand_over(recorder, add_event(recorder, &sighting, NULL));
 			return found;
 		}
-		branch = &event->branches[bits % (1 << TRIE_BITS)];
-	}
+	return 0;
 }
 
 /* Racing readers of one file may lose a piece of each other's range, which costs at most a prefetch. */

@@ -25,7 +25,10 @@
 
 #include <urcu/lfstack.h>
 
-enum { RECORDER_SIZE = 8 << 20, TRIE_ROOT_BITS = 12, TRIE_BITS = 2, CACHE_LINE = 64 };
+enum { RECORDER_SIZE = 8 << 20, CACHE_LINE = 64 };
+
+/* The index's three tables, each eight times the size of the one before. */
+enum { FIRST_TABLE_SIZE = 2048, TABLE_GROWTH = 8, INDEX_SIZE = FIRST_TABLE_SIZE * (1 + 8 + 64) };
 
 /* An offset from the start of the recorder; 0 is none. */
 typedef uint32_t record_id;
@@ -42,9 +45,8 @@ enum event_kind {
 
 struct event {
 	struct cds_lfs_node node;
-	uint64_t hash; /* of the kind, the base and the name */
-	uint64_t time; /* only when logging */
-	record_id branches[1 << TRIE_BITS];
+	uint64_t hash;    /* of the kind, the base and the name */
+	uint64_t time;    /* only when logging */
 	record_id base;   /* what the name is relative to */
 	record_id detail; /* EVENT_OPEN: its latest extent. EVENT_EXEC: its signature */
 	uint32_t head;    /* EVENT_OPEN: how many bytes were read from the start on */
@@ -92,7 +94,7 @@ struct recorder {
 	uint32_t used;
 
 	struct identity identity;
-	record_id trie[1 << TRIE_ROOT_BITS];
+	uint32_t index[INDEX_SIZE];
 };
 
 /* Prepares zeroed memory of RECORDER_SIZE bytes. */

@@ -10,6 +10,7 @@ unit_tests = [
   'path',
   'predictor',
   'ranges',
+  'recorder',
   'settings',
   'signature',
   'walk',
