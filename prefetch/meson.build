@@ -4,6 +4,7 @@ urcu_headers = dependency('liburcu-cds').partial_dependency(compile_args: true, 
 prefetch_sources = files(
   'arena.c',
   'budget.c',
+  'cpu.c',
   'engine.c',
   'fetch.c',
   'fetcher.c',

@@ -10,7 +10,10 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-enum { FD_PATH_SIZE = 40, FLOCK_TRIES = 100 };
+/* Not /proc/self, which names the host's descriptors. */
+#define FD_FOLDER "/proc/thread-self/fd/"
+
+enum { FLOCK_TRIES = 100 };
 enum { UNLOCKED, LOCKED, CONTENDED };
 
 static struct timespec to_timespec(uint64_t duration)
@@ -33,20 +36,19 @@ void sys_sleep(uint64_t duration)
 	futex_wait(&never_woken, 0, duration);
 }
 
-void *sys_map(size_t size, int sharing)
+void *sys_map(size_t size, int flags)
 {
 	long address =
-	        sys(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+	        sys(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1);
 
 	return address < 0 ? NULL : (void *)address;
 }
 
-/* Not /proc/self, which names the host's descriptors. */
-static const char *fd_path(int fd, char ret[FD_PATH_SIZE])
+const char *sys_fd_path(int fd, char ret[FD_PATH_SIZE])
 {
 	struct text path = text_on(ret, FD_PATH_SIZE);
 
-	text_add(&path, "/proc/thread-self/fd/");
+	text_add(&path, FD_FOLDER);
 	text_add_number(&path, fd, 10, 1);
 	return ret;
 }
@@ -56,7 +58,7 @@ int sys_reopen(int fd, int flags)
 	char path[FD_PATH_SIZE];
 
 	/* With O_NONBLOCK, somebody's lease on the file makes this fail instead of wait. */
-	return sys_open(AT_FDCWD, fd_path(fd, path), flags | O_NONBLOCK);
+	return sys_open(AT_FDCWD, sys_fd_path(fd, path), flags | O_NONBLOCK);
 }
 
 int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_status)
@@ -86,7 +88,7 @@ int sys_real_path(const char *path, char *ret, size_t size)
 	AUTO_CLOSE int handle = sys_open(AT_FDCWD, path, O_PATH);
 	char link[FD_PATH_SIZE];
 
-	return handle < 0 ? handle : sys_read_link(fd_path(handle, link), ret, size);
+	return handle < 0 ? handle : sys_read_link(sys_fd_path(handle, link), ret, size);
 }
 
 int sys_write_all(int fd, const void *data, size_t size)
@@ -146,6 +148,24 @@ int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), v
 	return (int)count;
 }
 
+static bool close_entry(void *context, const char *name)
+{
+	const int *kept = context;
+	int fd = *name == '.' ? -1 : (int)text_take_number(&name, 10);
+
+	if (fd != kept[0] && fd != kept[1])
+		sys_close(&fd);
+	return true;
+}
+
+int sys_close_all_but(int kept)
+{
+	sys(SYS_close, kept == 0 ? 1 : 0); /* the table may be full */
+	AUTO_CLOSE int listing = sys_open(AT_FDCWD, FD_FOLDER, O_RDONLY | O_DIRECTORY);
+
+	return listing < 0 ? listing : sys_each_entry(listing, close_entry, (int[]){ kept, listing });
+}
+
 void sys_try_flock(int fd)
 {
 	for (int i = 0; i < FLOCK_TRIES && sys(SYS_flock, fd, LOCK_EX | LOCK_NB) == -EWOULDBLOCK; i++)
@@ -159,6 +179,15 @@ long sys_miss_count(bool or_preempted)
 	sys(SYS_getrusage, RUSAGE_THREAD, &usage);
 	/* A fast disk may answer before the thread sleeps. */
 	return usage.ru_nvcsw + usage.ru_inblock + (or_preempted ? usage.ru_nivcsw : 0);
+}
+
+bool sys_call_missed(long before)
+{
+	long after = sys_miss_count(false);
+
+	/* A tracer puts every call to sleep. That shows between two counts, and twice as much around a call.
+	 */
+	return after != before && after - before > 2 * (sys_miss_count(false) - after);
 }
 
 bool sys_process_missed(void)

@@ -109,11 +109,16 @@ static inline int sys_stat(int folder, const char *path, struct stat *ret)
 uint64_t sys_clock(clockid_t clock);
 void sys_sleep(uint64_t duration);
 
-/* Zeroed memory, MAP_PRIVATE or MAP_SHARED; NULL on failure. */
-void *sys_map(size_t size, int sharing);
+/* Zeroed memory; NULL on failure. `flags` includes MAP_PRIVATE or MAP_SHARED. */
+void *sys_map(size_t size, int flags);
 
 /* Opens `path` only if it is a regular file: opening a FIFO or a device acts on the outside world. */
 int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_status);
+
+enum { FD_PATH_SIZE = 40 };
+
+/* The link in /proc for a descriptor of this thread. Returns `ret`. */
+const char *sys_fd_path(int fd, char ret[FD_PATH_SIZE]);
 
 /* Opens the file behind an O_PATH descriptor of this thread. */
 int sys_reopen(int fd, int flags);
@@ -128,11 +133,17 @@ int sys_write_all(int fd, const void *data, size_t size);
 int sys_each_line(const char *path, bool (*visit)(void *context, char *line), void *context);
 int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), void *context);
 
+/* For kernels without close_range. `kept` may be -1. */
+int sys_close_all_but(int kept);
+
 /* Takes an advisory lock if it can be had soon. Callers must be correct without it. */
 void sys_try_flock(int fd);
 
 /* Changes when this thread sleeps or reads from a disk. A call on a file that changes it missed the cache. */
 long sys_miss_count(bool or_preempted);
+
+/* Whether the one system call made since sys_miss_count(false) gave `before` missed the cache. */
+bool sys_call_missed(long before);
 
 /* Whether this process has had to wait for storage. */
 bool sys_process_missed(void);

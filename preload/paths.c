@@ -1,7 +1,6 @@
 /* A relative name is recorded as it is, beside the event of its folder. The engine joins them. */
 #include "preload/paths.h"
 
-#include "prefetch/text.h"
 #include "preload/descriptors.h"
 #include "preload/guards.h"
 #include "preload/host.h"
@@ -17,15 +16,12 @@ static bool scratch_taken;
 
 static record_id ask_kernel_for_folder(struct recorder *recorder, int at)
 {
-	char link[40];
-	struct text text = text_on(link, sizeof link);
+	char link[FD_PATH_SIZE];
 
 	if (EXCHANGE(scratch_taken, true))
 		return 0;
-	text_add(&text, "/proc/thread-self/fd/");
-	text_add_number(&text, (unsigned)at, 10, 1);
 	long status = at == AT_FDCWD ? sys(SYS_getcwd, scratch, sizeof scratch)
-	                             : sys_read_link(link, scratch, sizeof scratch);
+	                             : sys_read_link(sys_fd_path(at, link), scratch, sizeof scratch);
 	record_id folder =
 	        status >= 0 && *scratch == '/' ? recorder_note(recorder, EVENT_FOLDER, 0, scratch, NULL) : 0;
 	STORE(scratch_taken, false);

@@ -13,8 +13,8 @@
 
 #include "predictor/allocator.h"
 #include "prefetch/bounds.h"
+#include "prefetch/cpu.h"
 #include "prefetch/sys.h"
-#include "prefetch/text.h"
 #include "preload/floats.h"
 
 #include <sched.h>
@@ -35,6 +35,7 @@ static struct slot {
 	uint32_t busy; /* cleared by the kernel, once the thread is off its stack */
 	uint32_t separation;
 	pid_t id;
+	int host_cpu;
 	bool shares_table;
 	char *stack;
 	void (*run)(void *);
@@ -55,24 +56,12 @@ void threads_init(pid_t host)
 #endif
 }
 
-static bool close_entry(void *listing, const char *name)
-{
-	int fd = *name == '.' ? -1 : (int)text_take_number(&name, 10);
-
-	if (fd != *(int *)listing)
-		sys_close(&fd);
-	return true;
-}
-
 /* Closing copies in another table leaves the host's locks alone. Keeping them would hold its pipes open. */
 static bool separate_descriptors(const struct slot *slot)
 {
 	if (slot->shares_table)
 		return sys(SYS_close_range, 0, ~0U, UNSHARE_FIRST) == 0;
-
-	sys(SYS_close, 0); /* the table may be full */
-	AUTO_CLOSE int listing = sys_open(AT_FDCWD, "/proc/thread-self/fd", O_RDONLY | O_DIRECTORY);
-	return listing >= 0 && !sys_each_entry(listing, close_entry, (void *)&listing);
+	return sys_close_all_but(-1) == 0;
 }
 
 static void thread_main(struct slot *slot)
@@ -83,6 +72,7 @@ static void thread_main(struct slot *slot)
 	futex_wake(&slot->separation);
 	if (!separated)
 		return;
+	cpu_leave(slot->host_cpu);
 	swap_float_state(DEFAULT_FLOAT_STATE);
 	sys(SYS_prctl, PR_SET_NAME, "fprefetch");
 	slot->run(slot->argument);
@@ -141,13 +131,14 @@ static bool launch(struct slot *slot)
 	return id > 0;
 }
 
-static struct slot *start(void (*run)(void *), void *argument)
+static struct slot *start(void (*run)(void *), void *argument, int host_cpu)
 {
 	for (struct slot *slot = slots; slot < slots + ARRAY_LENGTH(slots); slot++) {
 		uint32_t free = 0;
 
 		if (!COMPARE_EXCHANGE(slot->busy, &free, 1))
 			continue;
+		slot->host_cpu = host_cpu;
 		slot->run = run;
 		slot->argument = argument;
 		/* After the claim, so that threads_stop either sees the slot or is seen. */
@@ -161,12 +152,12 @@ static struct slot *start(void (*run)(void *), void *argument)
 
 bool thread_start(void (*run)(void *), void *argument)
 {
-	return start(run, argument);
+	return start(run, argument, NO_CPU);
 }
 
 bool thread_start_from_host(void (*run)(void *), void *argument, bool wait)
 {
-	struct slot *slot = start(run, argument);
+	struct slot *slot = start(run, argument, cpu_current());
 
 	if (slot && (wait || !slot->shares_table))
 		futex_wait(&slot->separation, PENDING, START_PATIENCE);

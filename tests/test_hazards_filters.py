@@ -17,6 +17,7 @@ HARMLESS = {
     "refuses newer calls": lambda: rules(CONTAINER, *NEWER_CALLS),
     "refuses advice": lambda: rules(CONTAINER, "fadvise64"),
     "kills for calls that the library never makes": lambda: rules(KILL, "reboot", "ptrace", "membarrier"),
+    "kills for a change of core": lambda: rules(KILL, "getcpu", "sched_getaffinity", "sched_setaffinity"),
     "logs": lambda: rules(LOG, "mremap"),
     "kills other architectures": lambda: [(LOAD, ARCHITECTURE), (IF_EQUAL, I386, 0, 1), (RETURN, KILL), (LOAD, NUMBER),
                                           (IF_AT_LEAST, 1 << 30, 0, 1), (RETURN, KILL), (RETURN, ALLOW)],
@@ -73,8 +74,9 @@ def test_filter_of_a_vfork_child_is_not_its_parents(rehearsal, tmp_path, call):
 
 
 def test_judge_knows_every_system_call_of_the_library():
+    """cpu.c does nothing under a filter."""
     sources = [path for folder in ("prefetch", "preload") for path in (ROOT / folder).glob("*.[ch]")
-               if path.name not in ("filter.c", "syscalls.c")]
+               if path.name not in ("cpu.c", "filter.c", "syscalls.c")]
     code = re.sub(r"^#(ifndef|define) SYS_.*", "", "".join(path.read_text() for path in sources), flags=re.M)
     judge = (ROOT / "preload/filter.c").read_text()
     made, judged = (set(re.findall(r"\bSYS_[a-z]\w+", text)) for text in (code, judge))

@@ -90,23 +90,11 @@ static void serve(void)
 	}
 }
 
-static bool close_unless_needed(void *listing, const char *name)
-{
-	int fd = *name == '.' ? -1 : (int)strtol(name, NULL, 10);
-
-	if (fd != helper.fd && fd != *(int *)listing)
-		sys_close(&fd);
-	return true;
-}
-
 static bool detach(void)
 {
-	AUTO_CLOSE int listing = sys_open(AT_FDCWD, "/proc/self/fd", O_RDONLY | O_DIRECTORY);
-
 	signal(SIGXFSZ, SIG_IGN);
 	mallopt(M_ARENA_MAX, 1);
-	return listing >= 0 && !sys_each_entry(listing, close_unless_needed, (void *)&listing) &&
-	       setsid() > 0 && !chdir("/");
+	return !sys_close_all_but(helper.fd) && setsid() > 0 && !chdir("/");
 }
 
 /* An orphan would come back to such a process, whose wait would then find a child that it never had. */

@@ -45,6 +45,16 @@ SCENARIO(signals_timers_and_children_are_untouched)
 	EXPECT(waitpid(-1, NULL, __WALL | WNOHANG) < 0 && errno == ECHILD);
 }
 
+SCENARIO(cores_are_still_the_hosts_to_choose)
+{
+	cpu_set_t cores;
+
+	do {
+		EXPECT(!sched_getaffinity(0, sizeof cores, &cores));
+	} while (prefetch_goes_on());
+	SHOW(CPU_COUNT(&cores));
+}
+
 static void trap_float_exceptions(void)
 {
 	feenableexcept(FE_ALL_EXCEPT);
