@@ -148,20 +148,23 @@ static void observe(void *context, file_id file)
 		plan_observe(engine->plan, file);
 }
 
+static bool has_news(const struct engine *engine, bool cold, bool last)
+{
+	return engine->saved_progress || learn_was_surprised(&engine->launch, cold) ||
+	       (last && learn_was_misled(&engine->launch));
+}
+
 static void learn(struct engine *engine, bool last)
 {
 	struct launch *launch = &engine->launch;
 	bool learning = settings_allow_learning(&engine->identity.settings), cold = is_cold(engine);
-	bool has_saved = engine->saved_progress;
 
 	launch_collect_reads(launch);
 	/* A warm launch that went as foreseen ends here, without a look at the process or the store. */
-	bool news = learning &&
-	            (has_saved || learn_was_surprised(launch, cold) || (last && learn_was_misled(launch)));
+	bool news = learning && has_news(engine, cold, last);
 	if (news || (learning && cold) || engine->recorder->logging)
 		survey(launch, engine->process, 0, UINT64_MAX);
-	if (!learning ||
-	    !(news || (cold && (learn_was_surprised(launch, cold) || (last && learn_was_misled(launch))))))
+	if (!news && !(learning && cold && has_news(engine, cold, last)))
 		return;
 
 	uint64_t progress = learn_progress(launch);

@@ -30,7 +30,7 @@ static bool read_waits(int fd, uint64_t offset)
 	char byte = 0;
 
 	sys(SYS_pread64, fd, &byte, 1, offset);
-	return sys_miss_count(false) != before;
+	return sys_call_missed(before);
 }
 
 /* Returns NULL if nothing on the file's device may be opened. */
@@ -197,32 +197,32 @@ static void list_folder(struct storage *storage, int handle, const struct stat *
 }
 
 /* Returns an O_PATH descriptor if there is more to do than the lookup. */
-static int look_up(struct storage *storage, const struct piece *piece, struct stat *ret_status,
-                   struct device **ret_device)
+static int look_up(const struct piece *piece)
 {
-	if (piece->op == OP_LOOKUP) {
-		sys_stat(AT_FDCWD, piece->path, ret_status);
-		return -ENODATA;
-	}
-
-	int handle = sys_open(AT_FDCWD, piece->path, O_PATH);
-	if (handle >= 0 && !sys_stat(handle, "", ret_status) &&
-	    (piece->op == OP_LIST ? S_ISDIR(ret_status->st_mode)
-	                          : S_ISREG(ret_status->st_mode) && ret_status->st_size) &&
-	    (*ret_device = find_device(storage, handle, ret_status->st_dev)))
-		return handle;
-	sys_close(&handle);
+	if (piece->op != OP_LOOKUP)
+		return sys_open(AT_FDCWD, piece->path, O_PATH);
+	sys_stat(AT_FDCWD, piece->path, &(struct stat){ 0 });
 	return -ENODATA;
+}
+
+/* Returns NULL unless what was found has something to fetch, and may be opened. */
+static struct device *inspect(struct storage *storage, int handle, enum op op, struct stat *ret_status)
+{
+	if (handle < 0 || sys_stat(handle, "", ret_status) < 0 ||
+	    !(op == OP_LIST ? S_ISDIR(ret_status->st_mode)
+	                    : S_ISREG(ret_status->st_mode) && ret_status->st_size))
+		return NULL;
+	return find_device(storage, handle, ret_status->st_dev);
 }
 
 int64_t fetch(struct storage *storage, const struct piece *piece)
 {
 	struct stat status;
-	struct device *device = NULL;
-	AUTO_CLOSE int handle = look_up(storage, piece, &status, &device);
+	AUTO_CLOSE int handle = look_up(piece);
+	struct device *device = inspect(storage, handle, piece->op, &status);
 
-	if (handle < 0)
-		return handle;
+	if (!device)
+		return -ENODATA;
 	if (piece->op == OP_LIST) {
 		list_folder(storage, handle, &status);
 		return 0;
@@ -237,13 +237,13 @@ int64_t fetch(struct storage *storage, const struct piece *piece)
 bool fetch_would_wait(struct storage *storage, const struct piece *piece)
 {
 	long before = sys_miss_count(false);
+	AUTO_CLOSE int handle = look_up(piece);
 	struct stat status;
-	struct device *device = NULL;
-	AUTO_CLOSE int handle = look_up(storage, piece, &status, &device);
 
-	if (sys_miss_count(false) != before)
+	if (sys_call_missed(before))
 		return true;
-	if (handle < 0 || piece->op == OP_LIST || !LOAD(storage->budget))
+	struct device *device = inspect(storage, handle, piece->op, &status);
+	if (!device || piece->op == OP_LIST || !LOAD(storage->budget))
 		return false;
 	if (LOAD(device->kind) == FORGETS_DATA)
 		return true;

@@ -2,12 +2,13 @@
 
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 
-from launches import ACTOR, WAYS, act, eventually, launch, make_files, models, paused, read_log, reads
+from launches import ACTOR, WAYS, act, eventually, launch, make_files, models, paused, read_log, reads, under
 from support import require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
@@ -138,6 +139,21 @@ def test_a_warm_launch_starts_no_worker(tmp_path, way):
 
     # On a busy machine the probe can sleep on a kernel lock, and take that for a miss.
     assert any(starts_none() for _ in range(5))
+
+
+@each_way
+def test_a_tracer_does_not_make_a_warm_launch_look_cold(tmp_path, way):
+    reader = "import sys, time; [open(name, 'rb').read() for name in sys.argv[1:]]; time.sleep(0.3)"
+    command, env = under(way, [sys.executable, "-c", reader, *make_files(tmp_path, *map(str, range(50)))])
+    trace = tmp_path / "trace"
+    run(*command, env=env, check=True)
+
+    def threads_started():
+        run(require_program("strace"), "-f", "-o", trace, "env", *(f"{name}={env[name]}" for name in env), *command,
+            check=True)
+        return trace.read_text().count("CLONE_THREAD")
+
+    assert any(threads_started() == 1 for _ in range(5)), "the engine, and no worker"
 
 
 def test_the_way_to_the_locale_is_learned(learned):
