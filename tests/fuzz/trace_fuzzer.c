@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { PARTS = 3, FEW_PROCESSES = 4 };
 
@@ -123,7 +124,9 @@ static void read_as(const char *form, const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	const char *form = must(getenv("FUZZ_FORM"));
+	int lowest_free = dup(STDERR_FILENO);
 
+	close(lowest_free);
 	trace = (struct trace){ check_references, NULL, FEW_PROCESSES };
 	reading = true;
 	if (!setjmp(refused))
@@ -133,6 +136,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	for (size_t i = 0; i < ARRAY_LENGTH(open_inputs); i++)
 		if (open_inputs[i])
 			input_close(open_inputs[i]);
+	close(lowest_free); /* input_open itself may refuse */
 	trace_free(&trace);
 	return 0;
 }
