@@ -2,6 +2,9 @@
  * The engine polls, so that wrappers need no system call. The host wakes it only to ask for something, and
  * then waits for the answer while the heartbeat moves.
  *
+ * Work on another core still slows a host, whose caches it shares. So the engine of a known launch that looks
+ * warm dozes: it queues nothing and polls less, until the host first waits for anything.
+ *
  * A launch is saved when the host goes quiet, since it may be killed at any time after that, and again, in
  * the same place, when it ends. Only workers and the probe touch paths that the host has not.
  */
@@ -20,6 +23,7 @@
 
 enum {
 	BUSY_TICK = 2 * MILLISECOND,
+	DOZING_TICK = 15 * MILLISECOND,
 	IDLE_TICK = 20 * MILLISECOND,
 	QUIET_TIME = 500 * MILLISECOND,
 	FIRST_CHECKPOINT = 2 * SECOND, /* for a host that never goes quiet; the interval then doubles */
@@ -33,11 +37,12 @@ struct engine {
 	struct fetcher *fetcher;
 	struct plan *plan;
 	struct log log;
-	bool inside, prepared, fetching, needs_probe;
+	bool inside, prepared, fetching, needs_probe, dozing;
 	bool active;    /* a wrapper has seen something */
 	bool unsettled; /* the host has been active since the last checkpoint */
 	uint64_t born, last_touch, next_checkpoint;
 	uint64_t saved_progress;
+	long host_misses; /* when dozing began */
 	char process[32];
 	struct launch launch;
 	struct identity identity; /* a copy that the host cannot change */
@@ -84,6 +89,26 @@ static int find_program(const struct engine *engine, char ret[PATH_MAX])
 	return sys_read_link(link, ret, PATH_MAX);
 }
 
+static void try_to_doze(struct engine *engine)
+{
+	struct recorder *recorder = engine->recorder;
+
+	if (!engine->inside || !engine->launch.forecast->exact || recorder->logging || is_cold(engine))
+		return;
+	engine->host_misses = sys_others_miss_count();
+	STORE(recorder->probing, true);
+	engine->fetching = plan_glance(engine->plan, &recorder->asked, LOAD(recorder->answered));
+	STORE(recorder->probing, false);
+	engine->dozing = !engine->fetching;
+	STORE(recorder->needs_no_survey, engine->dozing);
+}
+
+/* A host that was asleep all along shows only by its silence. */
+static bool host_has_waited(const struct engine *engine, uint64_t now)
+{
+	return now > engine->last_touch + DOZING_TICK || sys_others_miss_count() != engine->host_misses;
+}
+
 static bool prepare(struct engine *engine)
 {
 	const struct identity *identity = &engine->identity;
@@ -106,6 +131,8 @@ static bool prepare(struct engine *engine)
 		engine->fetcher = fetcher_new(settings);
 	if (engine->fetcher)
 		engine->plan = plan_new(forecast, engine->fetcher, settings, &engine->recorder->ending);
+	if (engine->plan)
+		try_to_doze(engine);
 	return true;
 }
 
@@ -115,7 +142,7 @@ static void supply(struct engine *engine, uint32_t asked)
 	struct recorder *recorder = engine->recorder;
 	bool queued = false;
 
-	if (!engine->plan)
+	if (!engine->plan || engine->dozing)
 		return;
 	while (plan_advance(engine->plan, RELEASE_BATCH)) {
 		ADD(recorder->heartbeat, 1);
@@ -223,6 +250,9 @@ static bool finish(struct engine *engine, bool host_is_there)
 	STORE(recorder->finished, true);
 	answer(recorder, UINT32_MAX);
 
+	/* The kernel frees it all in a moment, and the host would have to wait for this thread. */
+	if (engine->inside && ending == ENDED_BY_EXIT)
+		return true;
 	if (engine->inside)
 		fetcher_free(engine->fetcher);
 	arena_release(&engine->arena);
@@ -288,6 +318,7 @@ bool engine_run(struct engine *engine)
 		}
 		if (thread_should_return() && !LOAD(recorder->ending))
 			return false;
+		engine->dozing = engine->dozing && !host_has_waited(engine, now);
 		supply(engine, asked);
 
 		/* A log needs its last outcomes, so that engine stays until the start-up is over. */
@@ -295,6 +326,8 @@ bool engine_run(struct engine *engine)
 		bool quiet = keep_time(engine, now);
 		if (quiet && engine->inside && !recorder->logging)
 			return false;
-		futex_wait(&recorder->asked, asked, MIN(BUSY_TICK + now - engine->last_touch, IDLE_TICK));
+		futex_wait(&recorder->asked, asked,
+		           engine->dozing ? DOZING_TICK
+		                          : MIN(BUSY_TICK + now - engine->last_touch, IDLE_TICK));
 	}
 }

@@ -146,20 +146,27 @@ bool fetcher_has_started(struct fetcher *fetcher)
 	return LOAD(fetcher->started);
 }
 
+bool fetcher_would_wait(struct fetcher *fetcher, const char *path, enum op op, struct ranges ranges)
+{
+	struct piece piece = { path, op, ranges.count > 0 };
+
+	if (ranges.count)
+		piece.ranges[0] = ranges.items[ranges.count / 2];
+	return fetch_would_wait(&fetcher->storage, &piece);
+}
+
 static bool probe_job(struct fetcher *fetcher, job_id id, bool only_if_large)
 {
 	lock_acquire(&fetcher->lock);
-	struct job *job = &fetcher->jobs.items[id];
-	struct piece piece = { fetcher->jobs.paths.texts[job->file], job->op, job->ranges.count > 0 };
-	bool worth_it = job->owner && !job->probed && !LOAD(fetcher->halts) &&
-	                (!only_if_large ||
-	                 ranges_cost(job->ranges, job->ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
+	struct job job = fetcher->jobs.items[id];
+	const char *path = fetcher->jobs.paths.texts[job.file];
+	bool worth_it =
+	        job.owner && !job.probed && !LOAD(fetcher->halts) &&
+	        (!only_if_large || ranges_cost(job.ranges, job.ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
 
-	if (job->ranges.count)
-		piece.ranges[0] = job->ranges.items[job->ranges.count / 2];
-	job->probed |= worth_it;
+	fetcher->jobs.items[id].probed |= worth_it;
 	lock_release(&fetcher->lock);
-	return worth_it && fetch_would_wait(&fetcher->storage, &piece);
+	return worth_it && fetcher_would_wait(fetcher, path, job.op, job.ranges);
 }
 
 /* In strides, so that the first few probes span the whole launch. A long one is sampled, but for its large

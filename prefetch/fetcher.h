@@ -30,6 +30,9 @@ void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner);
 /* Undoes a cancel. The job keeps its place. */
 void fetcher_revive(struct fetcher *fetcher, job_id job, const void *owner);
 
+/* Tries one path on the calling thread, and returns whether that had to wait for storage. */
+bool fetcher_would_wait(struct fetcher *fetcher, const char *path, enum op op, struct ranges ranges);
+
 /*
  * Tries a sample of the jobs on the calling thread, and returns whether one had to wait for storage. It
  * gives up when `*interrupt` is no longer `calm`, and skips what it has tried before.

@@ -54,6 +54,9 @@ void plan_observe(struct plan *plan, file_id file);
  */
 bool plan_advance(struct plan *plan, size_t most);
 
+/* Like fetcher_probe, but on a few files of the route, and without queueing anything. */
+bool plan_glance(const struct plan *plan, const uint32_t *interrupt, uint32_t calm);
+
 /* Queues the whole route and all descents, where no host will come to earn credit. */
 void plan_release_all(struct plan *plan);
 

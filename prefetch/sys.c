@@ -172,13 +172,23 @@ void sys_try_flock(int fd)
 		sys_sleep(200 + 50 * i);
 }
 
-long sys_miss_count(bool or_preempted)
+static long miss_count(int who, bool or_preempted)
 {
 	struct rusage usage = { 0 };
 
-	sys(SYS_getrusage, RUSAGE_THREAD, &usage);
+	sys(SYS_getrusage, who, &usage);
 	/* A fast disk may answer before the thread sleeps. */
 	return usage.ru_nvcsw + usage.ru_inblock + (or_preempted ? usage.ru_nivcsw : 0);
+}
+
+long sys_miss_count(bool or_preempted)
+{
+	return miss_count(RUSAGE_THREAD, or_preempted);
+}
+
+long sys_others_miss_count(void)
+{
+	return miss_count(RUSAGE_SELF, false) - miss_count(RUSAGE_THREAD, false);
 }
 
 bool sys_call_missed(long before)

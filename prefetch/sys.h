@@ -142,6 +142,9 @@ void sys_try_flock(int fd);
 /* Changes when this thread sleeps or reads from a disk. A call on a file that changes it missed the cache. */
 long sys_miss_count(bool or_preempted);
 
+/* The same for all other threads of the process together. */
+long sys_others_miss_count(void);
+
 /* Whether the one system call made since sys_miss_count(false) gave `before` missed the cache. */
 bool sys_call_missed(long before);
 

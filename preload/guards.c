@@ -67,16 +67,23 @@ static struct rlimit keep_descendants_out(void)
 	return before;
 }
 
+/* Those insist on being alone. */
+static bool marks_child_of_chromium(const char *argument)
+{
+	const char *type = *argument == '-' ? text_after(argument, "--type=") : NULL;
+
+	return type && (text_after(type, "zygote") || text_after(type, "renderer") ||
+	                text_after(type, "gpu-process") || text_after(type, "utility"));
+}
+
 bool guard_refuses_host(int argc, char **argv, char **environment)
 {
 	const char *preloads = text_variable(environment, "LD_PRELOAD");
 
 	if (is_marked())
 		return true;
-	/* Chromium's children insist on being alone. */
 	for (int i = 1; i < argc && argv[i]; i++)
-		if (text_after(argv[i], "--type=zygote") || text_after(argv[i], "--type=renderer") ||
-		    text_after(argv[i], "--type=gpu-process") || text_after(argv[i], "--type=utility"))
+		if (marks_child_of_chromium(argv[i]))
 			return true;
 	/* Valgrind reports system calls that it does not know. */
 	return getauxval(AT_SECURE) || __tsan_init || __msan_init ||
@@ -167,9 +174,15 @@ void guard_ptrace(int request)
 		keep_descendants_out();
 }
 
+/* Every open and stat comes here, so most paths are turned away without a call. */
+static bool is_in_proc(const char *path)
+{
+	return path && path[0] == '/' && path[1] == 'p' && text_after(path, "/proc/");
+}
+
 static bool is_thread_folder(const char *path)
 {
-	if (!path || (!text_after(path, "/proc/") && !text_after(path, "self/")))
+	if (!is_in_proc(path) && !(path && *path == 's' && text_after(path, "self/")))
 		return false;
 	const char *task = strstr(path, "/task");
 	return task && !task[5 + (task[5] == '/')];
@@ -186,7 +199,7 @@ bool guard_thread_count(const char *path)
 
 void guard_opened(const char *path, bool for_writing)
 {
-	if (!path || path[0] != '/' || path[1] != 'p' || !text_after(path, "/proc/"))
+	if (!is_in_proc(path))
 		return;
 	/*
 	 * Python reads the first after a fork, and warns if it shows a second thread. Whoever lists its
