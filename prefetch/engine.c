@@ -2,15 +2,13 @@
  * The engine polls, so that wrappers need no system call. The host wakes it only to ask for something, and
  * then waits for the answer while the heartbeat moves.
  *
- * Work on another core still slows a host, whose caches it shares. So the engine of a known launch that looks
- * warm dozes: it queues nothing and polls less, until the host first waits for anything.
- *
  * A launch is saved when the host goes quiet, since it may be killed at any time after that, and again, in
  * the same place, when it ends. Only workers and the probe touch paths that the host has not.
  */
 #include "prefetch/engine.h"
 
 #include "prefetch/arena.h"
+#include "prefetch/doze.h"
 #include "prefetch/learn.h"
 #include "prefetch/log.h"
 #include "prefetch/path.h"
@@ -23,7 +21,6 @@
 
 enum {
 	BUSY_TICK = 2 * MILLISECOND,
-	DOZING_TICK = 15 * MILLISECOND,
 	IDLE_TICK = 20 * MILLISECOND,
 	QUIET_TIME = 500 * MILLISECOND,
 	FIRST_CHECKPOINT = 2 * SECOND, /* for a host that never goes quiet; the interval then doubles */
@@ -36,13 +33,13 @@ struct engine {
 	struct recorder *recorder;
 	struct fetcher *fetcher;
 	struct plan *plan;
+	struct doze doze;
 	struct log log;
-	bool inside, prepared, fetching, needs_probe, dozing;
+	bool inside, prepared, fetching, needs_probe;
 	bool active;    /* a wrapper has seen something */
 	bool unsettled; /* the host has been active since the last checkpoint */
 	uint64_t born, last_touch, next_checkpoint;
 	uint64_t saved_progress;
-	long host_misses; /* when dozing began */
 	char process[32];
 	struct launch launch;
 	struct identity identity; /* a copy that the host cannot change */
@@ -89,24 +86,20 @@ static int find_program(const struct engine *engine, char ret[PATH_MAX])
 	return sys_read_link(link, ret, PATH_MAX);
 }
 
-static void try_to_doze(struct engine *engine)
+static void observe(void *context, file_id file)
 {
-	struct recorder *recorder = engine->recorder;
+	struct engine *engine = context;
 
-	if (!engine->inside || !engine->launch.forecast->exact || recorder->logging || is_cold(engine))
-		return;
-	engine->host_misses = sys_others_miss_count();
-	STORE(recorder->probing, true);
-	engine->fetching = plan_glance(engine->plan, &recorder->asked, LOAD(recorder->answered));
-	STORE(recorder->probing, false);
-	engine->dozing = !engine->fetching;
-	STORE(recorder->needs_no_survey, engine->dozing);
+	if (engine->plan)
+		plan_observe(engine->plan, file);
 }
 
-/* A host that was asleep all along shows only by its silence. */
-static bool host_has_waited(const struct engine *engine, uint64_t now)
+static void make_plan(struct engine *engine)
 {
-	return now > engine->last_touch + DOZING_TICK || sys_others_miss_count() != engine->host_misses;
+	engine->doze.on = false;
+	engine->plan = plan_new(engine->launch.forecast, engine->fetcher, &engine->identity.settings,
+	                        &engine->recorder->ending);
+	launch_retell(&engine->launch, observe, engine);
 }
 
 static bool prepare(struct engine *engine)
@@ -129,10 +122,15 @@ static bool prepare(struct engine *engine)
 		return logging || settings_allow_learning(settings);
 	if (engine->inside)
 		engine->fetcher = fetcher_new(settings);
-	if (engine->fetcher)
-		engine->plan = plan_new(forecast, engine->fetcher, settings, &engine->recorder->ending);
-	if (engine->plan)
-		try_to_doze(engine);
+	if (!engine->fetcher)
+		return true;
+	if (engine->inside && forecast->exact && !logging && !is_cold(engine)) {
+		engine->doze = doze_try(&engine->launch, engine->fetcher);
+		engine->fetching = !engine->doze.on;
+		STORE(engine->recorder->needs_no_survey, engine->doze.on);
+	}
+	if (!engine->doze.on)
+		make_plan(engine);
 	return true;
 }
 
@@ -142,7 +140,7 @@ static void supply(struct engine *engine, uint32_t asked)
 	struct recorder *recorder = engine->recorder;
 	bool queued = false;
 
-	if (!engine->plan || engine->dozing)
+	if (!engine->plan)
 		return;
 	while (plan_advance(engine->plan, RELEASE_BATCH)) {
 		ADD(recorder->heartbeat, 1);
@@ -165,14 +163,6 @@ static void supply(struct engine *engine, uint32_t asked)
 		fetcher_start(engine->fetcher);
 	STORE(recorder->needs_no_survey,
 	      !engine->fetching && engine->launch.forecast->exact && !recorder->logging);
-}
-
-static void observe(void *context, file_id file)
-{
-	struct engine *engine = context;
-
-	if (engine->plan)
-		plan_observe(engine->plan, file);
 }
 
 static bool has_news(const struct engine *engine, bool cold, bool last)
@@ -318,7 +308,10 @@ bool engine_run(struct engine *engine)
 		}
 		if (thread_should_return() && !LOAD(recorder->ending))
 			return false;
-		engine->dozing = engine->dozing && !host_has_waited(engine, now);
+		if (engine->doze.on && doze_is_disturbed(&engine->doze, now - MIN(now, engine->last_touch)))
+			make_plan(engine);
+		if (engine->doze.on && doze_should_stop_recording(&engine->launch, now - engine->born))
+			return finish(engine, false);
 		supply(engine, asked);
 
 		/* A log needs its last outcomes, so that engine stays until the start-up is over. */
@@ -327,7 +320,7 @@ bool engine_run(struct engine *engine)
 		if (quiet && engine->inside && !recorder->logging)
 			return false;
 		futex_wait(&recorder->asked, asked,
-		           engine->dozing ? DOZING_TICK
-		                          : MIN(BUSY_TICK + now - engine->last_touch, IDLE_TICK));
+		           engine->doze.on ? DOZING_TICK
+		                           : MIN(BUSY_TICK + now - engine->last_touch, IDLE_TICK));
 	}
 }

@@ -228,6 +228,22 @@ size_t launch_drain(struct launch *launch, void (*first_touch)(void *context, fi
 	return count;
 }
 
+void launch_retell(const struct launch *launch, void (*first_touch)(void *context, file_id file),
+                   void *context)
+{
+	uint64_t latest = launch->touches[PROGRAM_FILE].order;
+
+	for (size_t i = 0; i < launch->access_count; i++) {
+		const struct access *access = &launch->accesses[i];
+		const struct touch *touch = &launch->touches[access->file];
+
+		if (access->event && touch->order > latest && !touch->ignored) {
+			latest = touch->order;
+			first_touch(context, access->file);
+		}
+	}
+}
+
 file_id launch_add_unseen(struct launch *launch, const char *path, enum op op, uint64_t order)
 {
 	struct text clean = text_on(launch->path, sizeof launch->path);

@@ -48,6 +48,10 @@ bool launch_init(struct launch *launch, struct recorder *recorder, const struct 
 /* Takes the pending events, and calls `first_touch` for each new file worth learning. Returns how many. */
 size_t launch_drain(struct launch *launch, void (*first_touch)(void *context, file_id file), void *context);
 
+/* Repeats the calls that the drains so far have made. */
+void launch_retell(const struct launch *launch, void (*first_touch)(void *context, file_id file),
+                   void *context);
+
 /* Notes a file that no wrapper need have seen, no later than `order`. Returns NO_FILE if it cannot. */
 file_id launch_add_unseen(struct launch *launch, const char *path, enum op op, uint64_t order);
 

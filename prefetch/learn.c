@@ -35,6 +35,8 @@ static bool is_news(const struct launch *launch, file_id file, bool cold)
 	const struct expectation *expected = forecast_expectation(forecast, file);
 	const struct touch *touch = launch_touch(launch, file);
 
+	if (!touch_is_learned(touch))
+		return false;
 	if (!forecast_foresaw(forecast, file) || touch->op > expected->step.op ||
 	    touch->child != expected->step.child)
 		return true;
@@ -47,10 +49,10 @@ static bool is_news(const struct launch *launch, file_id file, bool cold)
 
 bool learn_was_surprised(const struct launch *launch, bool cold)
 {
-	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++)
-		if (touch_is_learned(&launch->touches[file]) && is_news(launch, file, cold))
+	for (size_t i = 0; i < launch->access_count; i++)
+		if (is_news(launch, launch->accesses[i].file, cold))
 			return true;
-	return false;
+	return is_news(launch, PROGRAM_FILE, cold);
 }
 
 bool learn_was_misled(const struct launch *launch)

@@ -5,6 +5,7 @@ prefetch_sources = files(
   'arena.c',
   'budget.c',
   'cpu.c',
+  'doze.c',
   'engine.c',
   'fetch.c',
   'fetcher.c',

@@ -7,10 +7,8 @@
 
 #include "prefetch/arena.h"
 #include "prefetch/path.h"
-#include "prefetch/thread.h"
 
 #include <string.h>
-#include <sys/param.h>
 
 enum {
 	FIRST_CREDIT = 512,
@@ -21,7 +19,6 @@ enum {
 	LEAPS_UNTIL_BELIEVED = 8, /* fewer are just another thread */
 	MAX_DESCENT_DEPTH = 4,
 	MAX_CHILDREN = 64,
-	GLANCED_FILES = 16,
 };
 
 /* What the loader maps follows from the program alone, so it is no gamble. */
@@ -35,10 +32,16 @@ static int64_t first_credit(const struct forecast *forecast, bool wants_all)
 	return forecast->exact || wants_all ? INT64_MAX / 2 : FIRST_CREDIT;
 }
 
+bool path_is_off_limits(const char *path, const struct settings *settings,
+                        const struct automounts *automounts)
+{
+	return path_is_pseudo(path) || path_matches(path, settings->exclude) ||
+	       automounts_triggered_by(automounts, path);
+}
+
 static bool is_off_limits(const struct plan *plan, const char *path)
 {
-	return path_is_pseudo(path) || path_matches(path, plan->settings->exclude) ||
-	       automounts_triggered_by(&plan->automounts, path);
+	return path_is_off_limits(path, plan->settings, &plan->automounts);
 }
 
 static bool is_new_child(struct plan *plan, const char *program, const struct signature *command)
@@ -246,24 +249,6 @@ bool plan_advance(struct plan *plan, size_t most)
 		most--;
 	}
 	return released;
-}
-
-/* From the end, where the host has not been yet. */
-bool plan_glance(const struct plan *plan, const uint32_t *interrupt, uint32_t calm)
-{
-	size_t stride = howmany(plan->route_length, GLANCED_FILES);
-
-	for (size_t i = 0; i < plan->route_length && LOAD(*interrupt) == calm && !thread_should_return();
-	     i += stride) {
-		file_id file = route_file(plan->route[plan->route_length - 1 - i]);
-		const struct step *step = &plan->forecast->expected[file].step;
-		const char *path = plan->forecast->model.paths.texts[file];
-
-		if (!is_off_limits(plan, path) &&
-		    fetcher_would_wait(plan->fetcher, path, step->op, step->ranges))
-			return true;
-	}
-	return false;
 }
 
 void plan_release_all(struct plan *plan)

@@ -43,6 +43,10 @@ struct plan {
 	bool lost, needs_walk, wants_all;
 };
 
+/* Whether the path must not even be looked up. */
+bool path_is_off_limits(const char *path, const struct settings *settings,
+                        const struct automounts *automounts);
+
 /* Walks from the program's start. `ending` may be NULL. Returns NULL without memory. */
 struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const struct settings *settings,
                       const uint32_t *ending);
@@ -53,9 +57,6 @@ void plan_observe(struct plan *plan, file_id file);
 /* Drops and queues jobs as the observations require, at most `most` new ones. Returns whether it queued any.
  */
 bool plan_advance(struct plan *plan, size_t most);
-
-/* Like fetcher_probe, but on a few files of the route, and without queueing anything. */
-bool plan_glance(const struct plan *plan, const uint32_t *interrupt, uint32_t calm);
 
 /* Queues the whole route and all descents, where no host will come to earn credit. */
 void plan_release_all(struct plan *plan);

@@ -3,8 +3,10 @@
  * threads record the same files at once, each in its own order, while an engine drains them.
  */
 #include "prefetch/arena.h"
+#include "prefetch/doze.h"
 #include "prefetch/engine.h"
 #include "prefetch/store.h"
+#include "prefetch/text.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <ftw.h>
@@ -15,7 +17,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { FILES = 400, THREADS = 4, LARGE_EVERY = 50, LARGE_SIZE = 4 << 20, PATIENCE = 60 * SECOND };
+enum { FILES = 600, THREADS = 4, LARGE_EVERY = 50, LARGE_SIZE = 4 << 20, PATIENCE = 60 * SECOND };
 
 static char folder[] = "engine-XXXXXX";
 static char program[PATH_MAX], paths[FILES][PATH_MAX];
@@ -185,11 +187,54 @@ static void engines_share_one_fetcher(void **state)
 	fetcher_free(fetcher);
 }
 
+static void add_to_sequence(void *hash, file_id file)
+{
+	*(uint64_t *)hash = text_mix(*(uint64_t *)hash, file);
+}
+
+static void recording_stops_only_for_a_racing_host_on_its_route(void **state)
+{
+	static struct identity identity;
+	static struct launch launch;
+	struct recorder *recorder = sys_map(RECORDER_SIZE, MAP_PRIVATE);
+	uint64_t told = 0, retold = 0;
+	struct arena arena;
+
+	make_identity("FPREFETCH_DIR=racing", &identity);
+	launch_once(&identity);
+	arena_init(&arena);
+	recorder_init(recorder, &identity);
+	recorder->host_address = (uintptr_t)recorder;
+	assert_true(
+	        launch_init(&launch, recorder, &identity,
+	                    forecast_load(&identity.settings, program, &identity.command, &arena.allocator)));
+
+	for (int i = 0; i < FILES; i++) {
+		recorder_note(recorder, EVENT_LOOKUP, 0, paths[i], NULL);
+		recorder_note(recorder, EVENT_OPEN, 0, paths[i / 2], NULL);
+		launch_drain(&launch, add_to_sequence, &told);
+		if (i == FILES / 2)
+			assert_false(doze_should_stop_recording(&launch, MILLISECOND));
+	}
+	assert_true(doze_should_stop_recording(&launch, 10 * MILLISECOND));
+	assert_false(doze_should_stop_recording(&launch, 100 * MILLISECOND));
+
+	recorder_note(recorder, EVENT_MISSING, 0, "/never/seen", NULL);
+	launch_drain(&launch, add_to_sequence, &told);
+	assert_false(doze_should_stop_recording(&launch, 10 * MILLISECOND));
+
+	launch_retell(&launch, add_to_sequence, &retold);
+	assert_int_equal(retold, told);
+	arena_release(&arena);
+	sys(SYS_munmap, recorder, RECORDER_SIZE);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(no_event_is_lost_or_doubled_while_workers_run),
 		cmocka_unit_test(engines_share_one_fetcher),
+		cmocka_unit_test(recording_stops_only_for_a_racing_host_on_its_route),
 	};
 
 	return cmocka_run_group_tests(tests, set_up, tear_down);
