@@ -10,6 +10,8 @@
 enum {
 	FIRST_WORKERS = 4,
 	WORKERS_PER_MISS = 3,
+	FEWEST_WORKERS = 3,
+	LEAD_TIMES_WORKERS = 1536,
 	PROBE_SPREAD = 32,
 	MAX_FULL_PROBE = 512,
 	SAMPLED_PROBES = 128,
@@ -19,6 +21,7 @@ struct fetcher {
 	struct lock lock;
 	struct jobs jobs;
 	uint32_t workers, max_workers;
+	job_id reached; /* by a host, most recently; none if there is no host to follow */
 	uint32_t halts;
 	bool started;
 	struct storage storage;
@@ -73,10 +76,29 @@ void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner)
 	lock_release(&fetcher->lock);
 }
 
+void fetcher_follow(struct fetcher *fetcher, job_id reached)
+{
+	lock_acquire(&fetcher->lock);
+	fetcher->reached = reached;
+	lock_release(&fetcher->lock);
+}
+
 static bool may_work(struct fetcher *fetcher)
 {
 	fetcher->jobs.limits_crowds = LOAD(fetcher->storage.has_fuse);
 	return !LOAD(fetcher->halts) && !thread_should_return();
+}
+
+/*
+ * The further the work is ahead of the host, the fewer do it. There is time, and the host's own requests
+ * would queue behind more: at the device, at a server's few threads, or for a core.
+ */
+static uint32_t wanted_workers(const struct fetcher *fetcher)
+{
+	job_id reached = fetcher->reached, next = fetcher->jobs.next_head;
+	uint32_t lead = reached && next > reached ? next - reached : 1;
+
+	return MIN(fetcher->max_workers, MAX(FEWEST_WORKERS, LEAD_TIMES_WORKERS / lead));
 }
 
 static void work(void *argument);
@@ -84,7 +106,7 @@ static void work(void *argument);
 /* Called with the lock, which it drops while it starts each thread. */
 static void add_workers(struct fetcher *fetcher, unsigned count)
 {
-	while (count-- && fetcher->workers < fetcher->max_workers && may_work(fetcher) &&
+	while (count-- && fetcher->workers < wanted_workers(fetcher) && may_work(fetcher) &&
 	       jobs_have_task(&fetcher->jobs)) {
 		ADD(fetcher->workers, 1);
 		lock_release(&fetcher->lock);
@@ -101,17 +123,20 @@ static void work(void *argument)
 {
 	struct fetcher *fetcher = argument;
 	struct task task;
+	bool missed = false;
 
 	lock_acquire(&fetcher->lock);
-	while (may_work(fetcher) && jobs_take(&fetcher->jobs, &task)) {
+	/* Half again as many may stay, or threads would come and go with each step of the host's. */
+	while (may_work(fetcher) && 2 * fetcher->workers <= 3 * wanted_workers(fetcher) &&
+	       jobs_take(&fetcher->jobs, &task)) {
+		if (missed)
+			add_workers(fetcher, WORKERS_PER_MISS);
 		lock_release(&fetcher->lock);
 		uint64_t start = sys_clock(CLOCK_REALTIME);
 		int64_t bytes = fetch(&fetcher->storage, &task.piece);
 		uint64_t end = sys_clock(CLOCK_REALTIME);
 		lock_acquire(&fetcher->lock);
-
-		if (jobs_complete(&fetcher->jobs, &task, bytes, start, end))
-			add_workers(fetcher, WORKERS_PER_MISS);
+		missed = jobs_complete(&fetcher->jobs, &task, bytes, start, end);
 	}
 	if (!ADD(fetcher->workers, -1))
 		futex_wake(&fetcher->workers);

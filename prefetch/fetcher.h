@@ -30,6 +30,9 @@ void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner);
 /* Undoes a cancel. The job keeps its place. */
 void fetcher_revive(struct fetcher *fetcher, job_id job, const void *owner);
 
+/* Tells how far a host has come. From the first call on, work far beyond that is done at leisure. */
+void fetcher_follow(struct fetcher *fetcher, job_id reached);
+
 /* Tries one path on the calling thread, and returns whether that had to wait for storage. */
 bool fetcher_would_wait(struct fetcher *fetcher, const char *path, enum op op, struct ranges ranges);
 

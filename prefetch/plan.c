@@ -216,6 +216,8 @@ void plan_observe(struct plan *plan, file_id file)
 	plan->leaps = expected->rank > (uint64_t)plan->position + LEAP_LENGTH ? plan->leaps + 1 : 0;
 	if (plan->leaps && plan->leaps < LEAPS_UNTIL_BELIEVED && guess->on_route)
 		return;
+	if (guess->job)
+		fetcher_follow(plan->fetcher, guess->job);
 	plan->needs_walk |= !guess->on_route || plan->leaps;
 	plan->last_known = plan->stream;
 	plan->position = expected->rank;
