@@ -20,6 +20,7 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
@@ -278,7 +279,18 @@ __attribute__((constructor)) static void construct(int argc, char **argv, char *
 	errno = saved_errno;
 }
 
-__attribute__((destructor)) static void destruct(void)
+static void end_by_exit(int status, void *unused)
 {
 	host_end(ENDED_BY_EXIT);
+}
+
+/* The destructors that follow this one touch pages of their libraries too. A handler added now runs after
+ * them. */
+__attribute__((destructor)) static void destruct(void)
+{
+	int saved_errno = errno;
+
+	if (can_ask() && on_exit(end_by_exit, NULL) != 0)
+		host_end(ENDED_BY_EXIT);
+	errno = saved_errno;
 }

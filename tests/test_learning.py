@@ -156,6 +156,14 @@ def test_a_tracer_does_not_make_a_warm_launch_look_cold(tmp_path, way):
     assert any(threads_started() == 1 for _ in range(5)), "the engine, and no worker"
 
 
+def test_what_a_librarys_destructor_touches_is_learned(tmp_path, learned):
+    (farewell,) = make_files(tmp_path, "farewell")
+    source = f'#include <fcntl.h>\n__attribute__((destructor)) static void end(void) {{ open("{farewell}", 0); }}'
+    run(require_program("gcc"), "-shared", "-fPIC", "-xc", "-", "-o", tmp_path / "late.so", input=source, check=True)
+    act([f"dlopen:{tmp_path}/late.so"])
+    assert learned()[farewell] == "open"
+
+
 def test_the_way_to_the_locale_is_learned(learned):
     require(Path("/usr/lib/locale/C.utf8").is_dir(), "needs the C.utf8 locale as a folder")
     program, env = require_program("cat"), {"LC_ALL": "C.UTF-8"}
