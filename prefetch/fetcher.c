@@ -10,8 +10,6 @@
 enum {
 	FIRST_WORKERS = 4,
 	WORKERS_PER_MISS = 3,
-	FEWEST_WORKERS = 3,
-	LEAD_TIMES_WORKERS = 2560,
 	PROBE_SPREAD = 32,
 	MAX_FULL_PROBE = 512,
 	SAMPLED_PROBES = 128,
@@ -21,7 +19,6 @@ struct fetcher {
 	struct lock lock;
 	struct jobs jobs;
 	uint32_t workers, max_workers;
-	job_id reached; /* by a host, most recently; none if there is no host to follow */
 	uint32_t halts;
 	bool started;
 	struct storage storage;
@@ -79,7 +76,7 @@ void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner)
 void fetcher_follow(struct fetcher *fetcher, job_id reached)
 {
 	lock_acquire(&fetcher->lock);
-	fetcher->reached = reached;
+	fetcher->jobs.reached = reached;
 	lock_release(&fetcher->lock);
 }
 
@@ -89,16 +86,9 @@ static bool may_work(struct fetcher *fetcher)
 	return !LOAD(fetcher->halts) && !thread_should_return();
 }
 
-/*
- * The further the work is ahead of the host, the fewer do it. There is time, and the host's own requests
- * would queue behind more: at the device, at a server's few threads, or for a core.
- */
 static uint32_t wanted_workers(const struct fetcher *fetcher)
 {
-	job_id reached = fetcher->reached, next = fetcher->jobs.next_head;
-	uint32_t lead = reached && next > reached ? next - reached : 1;
-
-	return MIN(fetcher->max_workers, MAX(FEWEST_WORKERS, LEAD_TIMES_WORKERS / lead));
+	return MIN(fetcher->max_workers, jobs_wanted_workers(&fetcher->jobs));
 }
 
 static void work(void *argument);

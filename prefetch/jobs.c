@@ -6,6 +6,9 @@
  * - The bulk of large files goes in pieces, on a few workers at a time. That bounds the bytes in flight,
  *   behind which a read of the host's would wait.
  *
+ * Work far ahead of the host gets few workers. There is time for it, and the host's own requests would queue
+ * behind more: at the device, at a server's few threads, or for a core.
+ *
  * Many FUSE mounts do one lookup at a time in a folder. More workers there gain nothing, and the host has to
  * queue behind them all. So each folder admits a crowd that grows only while it does not slow its lookups.
  */
@@ -22,6 +25,8 @@ enum {
 	FOLDER_LEAD = 128,
 	LOOKAHEAD = 256,
 	SMALLEST_CROWD = 3,
+	FEWEST_WORKERS = 3,
+	LEAD_TIMES_WORKERS = 2560,
 	MISS_TIME = 100,
 };
 
@@ -146,6 +151,14 @@ static job_id find_head(struct jobs *jobs)
 			return id;
 	}
 	return 0;
+}
+
+uint32_t jobs_wanted_workers(const struct jobs *jobs)
+{
+	uint32_t lead =
+	        jobs->reached && jobs->next_head > jobs->reached ? jobs->next_head - jobs->reached : 1;
+
+	return MAX(FEWEST_WORKERS, LEAD_TIMES_WORKERS / lead);
 }
 
 bool jobs_have_task(struct jobs *jobs)

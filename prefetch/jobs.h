@@ -28,6 +28,7 @@ struct jobs {
 	struct job *items; /* by id */
 	size_t count, capacity;
 	job_id next_head;
+	job_id reached; /* by a host, most recently; none if there is no host to follow */
 	struct id_queue {
 		uint64_t *items;
 		size_t count, capacity, next;
@@ -51,6 +52,9 @@ void jobs_init(struct jobs *jobs);
 job_id jobs_add(struct jobs *jobs, const char *path, const struct step *step);
 
 void jobs_want(struct jobs *jobs, job_id id, const void *owner, bool take_over);
+
+/* The fewer, the further the work is ahead of the host. Never 0. */
+uint32_t jobs_wanted_workers(const struct jobs *jobs);
 
 /* Whether a task could be taken now. Completing another may make one so. */
 bool jobs_have_task(struct jobs *jobs);

@@ -69,11 +69,23 @@ static void pieces_cover_each_block_once_and_start_at_both_ends(void **state)
 	arena_release(&jobs.arena);
 }
 
+static void workers_thin_out_ahead_of_the_host_and_return_when_it_is_near(void **state)
+{
+	struct jobs jobs = { .next_head = FILES };
+
+	assert_true(jobs_wanted_workers(&jobs) >= MAX_WORKERS);
+	jobs.reached = 1;
+	assert_in_range(jobs_wanted_workers(&jobs), 1, 4);
+	for (jobs.reached = FILES - 32; jobs.reached < FILES + 32; jobs.reached++)
+		assert_true(jobs_wanted_workers(&jobs) >= MAX_WORKERS);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_folder_is_crowded_only_if_its_lookups_overlap),
 		cmocka_unit_test(pieces_cover_each_block_once_and_start_at_both_ends),
+		cmocka_unit_test(workers_thin_out_ahead_of_the_host_and_return_when_it_is_near),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
