@@ -12,15 +12,16 @@ enum { DOZING_TICK = 15 * MILLISECOND };
 
 struct doze {
 	bool on;
+	size_t foreseen;  /* files */
 	long host_misses; /* when it began */
 };
 
-/* Tries a few of the foreseen files, and dozes unless one is cold. */
-struct doze doze_try(const struct launch *launch, struct fetcher *fetcher);
+/* Tries a few of the foreseen files, and returns whether one is cold. If not, it may turn `ret` on. */
+bool doze_unless_cold(const struct launch *launch, struct fetcher *fetcher, struct doze *ret);
 
 /* `silence` is the time since the host's latest new file. */
 bool doze_is_disturbed(const struct doze *doze, uint64_t silence);
 
 /* Whether the host, at this `age`, does so little with each file that recording costs more than it can teach.
  */
-bool doze_should_stop_recording(const struct launch *launch, uint64_t age);
+bool doze_should_stop_recording(const struct doze *doze, const struct launch *launch, uint64_t age);

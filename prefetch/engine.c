@@ -125,8 +125,7 @@ static bool prepare(struct engine *engine)
 	if (!engine->fetcher)
 		return true;
 	if (engine->inside && forecast->exact && !logging && !is_cold(engine)) {
-		engine->doze = doze_try(&engine->launch, engine->fetcher);
-		engine->fetching = !engine->doze.on;
+		engine->fetching = doze_unless_cold(&engine->launch, engine->fetcher, &engine->doze);
 		STORE(engine->recorder->needs_no_survey, engine->doze.on);
 	}
 	if (!engine->doze.on)
@@ -310,7 +309,8 @@ bool engine_run(struct engine *engine)
 			return false;
 		if (engine->doze.on && doze_is_disturbed(&engine->doze, now - MIN(now, engine->last_touch)))
 			make_plan(engine);
-		if (engine->doze.on && doze_should_stop_recording(&engine->launch, now - engine->born))
+		if (engine->doze.on &&
+		    doze_should_stop_recording(&engine->doze, &engine->launch, now - engine->born))
 			return finish(engine, false);
 		supply(engine, asked);
 

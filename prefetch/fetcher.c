@@ -76,7 +76,7 @@ void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner)
 void fetcher_follow(struct fetcher *fetcher, job_id reached)
 {
 	lock_acquire(&fetcher->lock);
-	fetcher->jobs.reached = reached;
+	fetcher->jobs.reached = MAX(fetcher->jobs.reached, reached);
 	lock_release(&fetcher->lock);
 }
 

@@ -28,7 +28,7 @@ struct jobs {
 	struct job *items; /* by id */
 	size_t count, capacity;
 	job_id next_head;
-	job_id reached; /* by a host, most recently; none if there is no host to follow */
+	job_id reached; /* the furthest that any host has; none if there is no host to follow */
 	struct id_queue {
 		uint64_t *items;
 		size_t count, capacity, next;

@@ -49,10 +49,14 @@ static bool is_news(const struct launch *launch, file_id file, bool cold)
 
 bool learn_was_surprised(const struct launch *launch, bool cold)
 {
-	for (size_t i = 0; i < launch->access_count; i++)
-		if (is_news(launch, launch->accesses[i].file, cold))
+	size_t left = launch->touch_count;
+
+	for (file_id file = PROGRAM_FILE; left && file < launch->touch_capacity; file++) {
+		if (is_news(launch, file, cold))
 			return true;
-	return is_news(launch, PROGRAM_FILE, cold);
+		left -= launch->touches[file].order != 0;
+	}
+	return false;
 }
 
 bool learn_was_misled(const struct launch *launch)

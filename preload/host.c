@@ -8,6 +8,7 @@
  */
 #include "preload/host.h"
 
+#include "prefetch/cpu.h"
 #include "prefetch/engine.h"
 #include "prefetch/relay.h"
 #include "prefetch/store.h"
@@ -31,6 +32,9 @@ enum state { OFF, DORMANT, STARTING, ON };
 enum engine_state { ENGINE_ELSEWHERE, ENGINE_RESTING, ENGINE_RUNNING };
 
 extern char __libc_single_threaded __attribute__((weak));
+
+/* LeakSanitizer ends a leaking process from a destructor. */
+extern void __lsan_do_leak_check(void) __attribute__((weak, visibility("default")));
 
 struct recorder *host_recording;
 
@@ -69,6 +73,7 @@ static bool claim_engine(void)
 
 static void run_engine(void *recorder)
 {
+	cpu_leave_main_thread();
 	/* Whoever brought work just before the rest saw a running engine, and started none. */
 	while (!engine_run(host.engine)) {
 		STORE(host.engine_state, ENGINE_RESTING);
@@ -290,7 +295,7 @@ __attribute__((destructor)) static void destruct(void)
 {
 	int saved_errno = errno;
 
-	if (can_ask() && on_exit(end_by_exit, NULL) != 0)
+	if (can_ask() && (__lsan_do_leak_check || on_exit(end_by_exit, NULL) != 0))
 		host_end(ENDED_BY_EXIT);
 	errno = saved_errno;
 }

@@ -13,7 +13,6 @@
 
 #include "predictor/allocator.h"
 #include "prefetch/bounds.h"
-#include "prefetch/cpu.h"
 #include "prefetch/sys.h"
 #include "preload/floats.h"
 
@@ -35,7 +34,6 @@ static struct slot {
 	uint32_t busy; /* cleared by the kernel, once the thread is off its stack */
 	uint32_t separation;
 	pid_t id;
-	int host_cpu;
 	bool shares_table;
 	char *stack;
 	void (*run)(void *);
@@ -72,7 +70,6 @@ static void thread_main(struct slot *slot)
 	futex_wake(&slot->separation);
 	if (!separated)
 		return;
-	cpu_leave(slot->host_cpu);
 	swap_float_state(DEFAULT_FLOAT_STATE);
 	sys(SYS_prctl, PR_SET_NAME, "fprefetch");
 	slot->run(slot->argument);
@@ -131,14 +128,13 @@ static bool launch(struct slot *slot)
 	return id > 0;
 }
 
-static struct slot *start(void (*run)(void *), void *argument, int host_cpu)
+static struct slot *start(void (*run)(void *), void *argument)
 {
 	for (struct slot *slot = slots; slot < slots + ARRAY_LENGTH(slots); slot++) {
 		uint32_t free = 0;
 
 		if (!COMPARE_EXCHANGE(slot->busy, &free, 1))
 			continue;
-		slot->host_cpu = host_cpu;
 		slot->run = run;
 		slot->argument = argument;
 		/* After the claim, so that threads_stop either sees the slot or is seen. */
@@ -152,12 +148,12 @@ static struct slot *start(void (*run)(void *), void *argument, int host_cpu)
 
 bool thread_start(void (*run)(void *), void *argument)
 {
-	return start(run, argument, NO_CPU);
+	return start(run, argument);
 }
 
 bool thread_start_from_host(void (*run)(void *), void *argument, bool wait)
 {
-	struct slot *slot = start(run, argument, cpu_current());
+	struct slot *slot = start(run, argument);
 
 	if (slot && (wait || !slot->shares_table))
 		futex_wait(&slot->separation, PENDING, START_PATIENCE);

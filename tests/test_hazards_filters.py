@@ -4,10 +4,11 @@ import re
 
 import pytest
 
+from launches import ACTOR, models
 from scenarios import (ALLOW, AND, ARCHITECTURE, CONTAINER, FAIL, FIRST_ARGUMENT, HOSTS, IF_ANY_BIT, IF_AT_LEAST,
                        IF_EQUAL, JUMP, KILL, LOAD, LOG, NEWER_CALLS, NOTIFY, NUMBER, RETURN, RETURN_A, TRACE, TRAP,
                        call_number, outcome, rules, write_filter)
-from support import ROOT
+from support import LIBRARY, ROOT, run
 
 SCENARIO = "lowest_descriptor_is_free"
 I386 = 0x40000003
@@ -53,6 +54,14 @@ def assert_library_keeps_out(rehearsal, log, prefix):
 @pytest.mark.parametrize("kind", HARMLESS)
 def test_child_prefetches_under_a_harmless_filter(rehearsal, tmp_path, kind):
     assert rehearsal.play_cold(SCENARIO, "preload", confined(tmp_path, HARMLESS[kind]())) == (0, "done\n", "")
+
+
+def test_unseen_filter_may_kill_for_a_change_of_core_or_a_question_about_itself(tmp_path):
+    get_seccomp = 21
+    steps = [(LOAD, NUMBER), (IF_EQUAL, call_number("prctl"), 0, 3), (LOAD, FIRST_ARGUMENT),
+             (IF_EQUAL, get_seccomp, 0, 1), (RETURN, KILL), *rules(KILL, "getcpu", "sched_setaffinity")]
+    done = run(*confined(tmp_path, steps), "env", f"LD_PRELOAD={LIBRARY}", ACTOR, f"read:{__file__}")
+    assert outcome(done) == (0, "", "") and models()
 
 
 @pytest.mark.parametrize("kind", DANGEROUS)

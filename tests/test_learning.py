@@ -164,6 +164,17 @@ def test_what_a_librarys_destructor_touches_is_learned(tmp_path, learned):
     assert learned()[farewell] == "open"
 
 
+def test_many_opens_of_a_file_with_many_ranges_are_all_logged(tmp_path):
+    sparse, log = tmp_path / "sparse", tmp_path / "log"
+    with open(sparse, "wb") as file:
+        file.truncate(1 << 30)
+    steps = [step for n in range(4000) for step in (f"range:{n << 18}+1", f"read:{sparse}")]
+    steps += reads(sparse) * 20000
+    act(steps)
+    act(steps, env={"FPREFETCH_LOG": log})
+    assert len(read_log(log, event="access", path=sparse)) == 24000
+
+
 def test_the_way_to_the_locale_is_learned(learned):
     require(Path("/usr/lib/locale/C.utf8").is_dir(), "needs the C.utf8 locale as a folder")
     program, env = require_program("cat"), {"LC_ALL": "C.UTF-8"}

@@ -197,11 +197,13 @@ static void recording_stops_only_for_a_racing_host_on_its_route(void **state)
 	static struct identity identity;
 	static struct launch launch;
 	struct recorder *recorder = sys_map(RECORDER_SIZE, MAP_PRIVATE);
+	const struct doze long_route = { .foreseen = 10 * FILES }, short_route = { .foreseen = 2 * FILES };
 	uint64_t told = 0, retold = 0;
 	struct arena arena;
 
 	make_identity("FPREFETCH_DIR=racing", &identity);
 	launch_once(&identity);
+	identity.start_time |= 1;
 	arena_init(&arena);
 	recorder_init(recorder, &identity);
 	recorder->host_address = (uintptr_t)recorder;
@@ -214,14 +216,20 @@ static void recording_stops_only_for_a_racing_host_on_its_route(void **state)
 		recorder_note(recorder, EVENT_OPEN, 0, paths[i / 2], NULL);
 		launch_drain(&launch, add_to_sequence, &told);
 		if (i == FILES / 2)
-			assert_false(doze_should_stop_recording(&launch, MILLISECOND));
+			assert_false(doze_should_stop_recording(&long_route, &launch, MILLISECOND));
 	}
-	assert_true(doze_should_stop_recording(&launch, 10 * MILLISECOND));
-	assert_false(doze_should_stop_recording(&launch, 100 * MILLISECOND));
+	assert_true(doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND));
+	assert_false(doze_should_stop_recording(&long_route, &launch, 100 * MILLISECOND));
+	assert_false(doze_should_stop_recording(&short_route, &launch, 10 * MILLISECOND));
+
+	unsigned recorded = 0;
+	for (int i = 0; i < 64; i++, identity.start_time++)
+		recorded += !doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND);
+	assert_int_equal(recorded, 4);
 
 	recorder_note(recorder, EVENT_MISSING, 0, "/never/seen", NULL);
 	launch_drain(&launch, add_to_sequence, &told);
-	assert_false(doze_should_stop_recording(&launch, 10 * MILLISECOND));
+	assert_false(doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND));
 
 	launch_retell(&launch, add_to_sequence, &retold);
 	assert_int_equal(retold, told);
