@@ -1,9 +1,6 @@
 /*
  * Small blocks are cut from shared chunks and never reused, which keeps them zero. A large block has its own
  * mapping, so a growing array is moved by the kernel and leaves nothing behind.
- *
- * A large block gets its pages at once. Reading a fresh page and then writing it would fault twice, and the
- * second fault interrupts every core that runs the host.
  */
 #include "prefetch/arena.h"
 
@@ -31,9 +28,9 @@ struct mapping {
 	size_t size;
 };
 
-static void *add_mapping(struct arena *arena, size_t size, int flags)
+static void *add_mapping(struct arena *arena, size_t size)
 {
-	struct mapping *mapping = sys_map(sizeof *mapping + size + RED_ZONE, MAP_PRIVATE | flags);
+	struct mapping *mapping = sys_map(sizeof *mapping + size + RED_ZONE, MAP_PRIVATE);
 
 	if (!mapping)
 		return NULL;
@@ -76,7 +73,7 @@ static void *cut_small(struct arena *arena, size_t size)
 	size_t room = (size + RED_ZONE + ALIGNMENT - 1) & ~(size_t)(ALIGNMENT - 1);
 
 	if (room > (size_t)(arena->free_end - arena->free_start)) {
-		char *chunk = add_mapping(arena, CHUNK_SIZE, 0);
+		char *chunk = add_mapping(arena, CHUNK_SIZE);
 
 		if (!chunk)
 			return NULL;
@@ -100,8 +97,7 @@ static void *arena_resize(struct allocator *self, void *block, size_t old_size, 
 	if (!new_size)
 		return NULL;
 
-	void *fresh = new_size >= LARGE_BLOCK ? add_mapping(arena, new_size, MAP_POPULATE)
-	                                      : cut_small(arena, new_size);
+	void *fresh = new_size >= LARGE_BLOCK ? add_mapping(arena, new_size) : cut_small(arena, new_size);
 	if (fresh && block)
 		memcpy(fresh, block, old_size < new_size ? old_size : new_size);
 	return fresh;

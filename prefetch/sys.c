@@ -36,10 +36,10 @@ void sys_sleep(uint64_t duration)
 	futex_wait(&never_woken, 0, duration);
 }
 
-void *sys_map(size_t size, int flags)
+void *sys_map(size_t size, int sharing)
 {
 	long address =
-	        sys(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+	        sys(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1);
 
 	return address < 0 ? NULL : (void *)address;
 }

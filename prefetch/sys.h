@@ -109,8 +109,8 @@ static inline int sys_stat(int folder, const char *path, struct stat *ret)
 uint64_t sys_clock(clockid_t clock);
 void sys_sleep(uint64_t duration);
 
-/* Zeroed memory; NULL on failure. `flags` includes MAP_PRIVATE or MAP_SHARED. */
-void *sys_map(size_t size, int flags);
+/* Zeroed memory, MAP_PRIVATE or MAP_SHARED; NULL on failure. */
+void *sys_map(size_t size, int sharing);
 
 /* Opens `path` only if it is a regular file: opening a FIFO or a device acts on the outside world. */
 int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_status);
