@@ -174,15 +174,9 @@ void guard_ptrace(int request)
 		keep_descendants_out();
 }
 
-/* Every open and stat comes here, so most paths are turned away without a call. */
-static bool is_in_proc(const char *path)
-{
-	return path && path[0] == '/' && path[1] == 'p' && text_after(path, "/proc/");
-}
-
 static bool is_thread_folder(const char *path)
 {
-	if (!is_in_proc(path) && !(path && *path == 's' && text_after(path, "self/")))
+	if (!path_is_in_proc(path) && !(path && *path == 's' && text_after(path, "self/")))
 		return false;
 	const char *task = strstr(path, "/task");
 	return task && !task[5 + (task[5] == '/')];
@@ -197,10 +191,8 @@ bool guard_thread_count(const char *path)
 	return true;
 }
 
-void guard_opened(const char *path, bool for_writing)
+void guard_opened_in_proc(const char *path, bool for_writing)
 {
-	if (!is_in_proc(path))
-		return;
 	/*
 	 * Python reads the first after a fork, and warns if it shows a second thread. Whoever lists its
 	 * threads may signal each, and wait for an answer.

@@ -1,6 +1,8 @@
 /* Decides when the library must keep out of a host, or get out. */
 #pragma once
 
+#include "prefetch/text.h"
+
 #include <stdbool.h>
 #include <sys/resource.h>
 #include <sys/types.h>
@@ -29,7 +31,19 @@ void guard_settle(const struct precaution *precaution, long result);
 
 /* These come after a call that succeeded. */
 void guard_limit(int resource, const struct rlimit *limit);
-void guard_opened(const char *path, bool for_writing);
+void guard_opened_in_proc(const char *path, bool for_writing);
+
+/* Every open and stat comes here, so most paths are turned away without a call. */
+static inline bool path_is_in_proc(const char *path)
+{
+	return path && path[0] == '/' && path[1] == 'p' && text_after(path, "/proc/");
+}
+
+static inline void guard_opened(const char *path, bool for_writing)
+{
+	if (path_is_in_proc(path))
+		guard_opened_in_proc(path, for_writing);
+}
 
 /* Returns true if the host was counting its threads with this stat, and should look again. */
 bool guard_thread_count(const char *path);

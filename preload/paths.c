@@ -28,7 +28,8 @@ static record_id ask_kernel_for_folder(struct recorder *recorder, int at)
 	return folder;
 }
 
-static record_id find_folder(struct recorder *recorder, int at)
+/* Out of line, so that an absolute path does not pay for its frame. */
+__attribute__((noinline)) static record_id find_folder(struct recorder *recorder, int at)
 {
 	uint32_t changes = LOAD(folder_changes);
 	record_id folder = at == AT_FDCWD ? LOAD(working_folder) : descriptor_event(at);
@@ -62,7 +63,7 @@ const char *current_folder(struct recorder *recorder)
 	return folder ? folder->name : "";
 }
 
-record_id note_path(enum event_kind kind, int at, const char *path, const struct signature *command)
+inline record_id note_path(enum event_kind kind, int at, const char *path, const struct signature *command)
 {
 	struct recorder *recorder = path && *path ? host_recorder() : NULL;
 	record_id base = 0;
@@ -70,12 +71,13 @@ record_id note_path(enum event_kind kind, int at, const char *path, const struct
 	if (!recorder || (*path != '/' && !(base = find_folder(recorder, at))))
 		return 0;
 	record_id event = recorder_note(recorder, kind, base, path, command);
-	host_nudge(recorder);
+	if (!cds_lfs_empty(&recorder->pending))
+		host_nudge(recorder);
 	return event;
 }
 
 /* Any other error may mean that the kernel never read the path. */
-static record_id note_outcome(enum event_kind kind, int at, const char *path, bool found)
+static inline record_id note_outcome(enum event_kind kind, int at, const char *path, bool found)
 {
 	if (found)
 		return note_path(kind, at, path, NULL);
