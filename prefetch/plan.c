@@ -185,12 +185,13 @@ struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const 
 		.ending = ending,
 		.guesses = allocate(allocator, slots * sizeof *plan->guesses),
 		.children = allocate(allocator, MAX_CHILDREN * sizeof *plan->children),
-		.marks = duplicate(allocator, forecast->foreseen, slots * sizeof *plan->marks),
+		.marks = forecast->foreseen,
+		.walked = allocate(allocator, slots * sizeof *plan->walked),
 		.route = allocate(allocator, slots * sizeof *plan->route),
 		.credit = first_credit(forecast, false),
 		.position = first_visible_rank(forecast),
 	};
-	if (!plan->guesses || !plan->children || !plan->marks || !plan->route)
+	if (!plan->guesses || !plan->children || !plan->walked || !plan->route)
 		return NULL;
 	automounts_load(&plan->automounts, allocator);
 	stream_advance(&plan->stream, PROGRAM_FILE);
@@ -232,7 +233,8 @@ bool plan_advance(struct plan *plan, size_t most)
 	if (lost ? !plan->lost : plan->needs_walk) {
 		/* From an unknown file the walk reaches nothing, which drops all that is queued. */
 		(void)walk(forecast->predictor, lost ? &plan->stream : &plan->last_known, &forecast->support,
-		           plan->marks, forecast->model.paths.allocator);
+		           plan->walked, forecast->model.paths.allocator);
+		plan->marks = plan->walked;
 		adopt_marks(plan);
 		plan->needs_walk = false;
 	}

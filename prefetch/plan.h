@@ -32,7 +32,8 @@ struct plan {
 	uint64_t *children; /* hashes of the commands looked into */
 	size_t child_count;
 
-	struct prediction *marks;
+	const struct prediction *marks; /* the forecast's, until there has been a walk */
+	struct prediction *walked;
 	uint64_t *route;
 	size_t route_length, route_next;
 	int64_t credit;

@@ -8,6 +8,7 @@
  */
 #include "prefetch/recorder.h"
 
+#include "predictor/allocator.h"
 #include "prefetch/sys.h"
 #include "prefetch/text.h"
 
@@ -17,10 +18,17 @@
 enum {
 	RECORD_ALIGNMENT = 8,
 	ID_MASK = RECORDER_SIZE / RECORD_ALIGNMENT - 1, /* of a slot; the rest is the tag */
-	SLOTS_TRIED = 4, /* in the first table; four times as many in each next */
 	PROBE_PATIENCE = 100 * MILLISECOND,
 	SILENCE_PATIENCE = 700 * MILLISECOND,
 	TOTAL_PATIENCE = 5 * SECOND,
+};
+
+static const struct table {
+	uint32_t start, size, slots_tried;
+} tables[] = {
+	{ 0, SMALL_TABLE, 12 },
+	{ SMALL_TABLE, MEDIUM_TABLE, 16 },
+	{ SMALL_TABLE + MEDIUM_TABLE, LARGE_TABLE, 64 },
 };
 
 static void *at(struct recorder *recorder, record_id id)
@@ -114,12 +122,12 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 		return 0;
 	uint64_t hash = hash_name(name, length, (uint64_t)base << 32 | kind << 16);
 	struct sighting sighting = { hash, base, length, kind, name };
-	uint32_t tag = (uint32_t)(hash >> 32) & ~ID_MASK, *table = recorder->index;
+	uint32_t tag = (uint32_t)(hash >> 32) & ~ID_MASK;
 
-	for (size_t size = FIRST_TABLE_SIZE, tries = SLOTS_TRIED; table < recorder->index + INDEX_SIZE;
-	     table += size, size *= TABLE_GROWTH, tries *= 4)
-		for (size_t i = 0; i < tries; i++) {
-			uint32_t *slot = &table[(hash + i) & (size - 1)], entry = LOAD(*slot);
+	for (const struct table *table = tables; table < tables + ARRAY_LENGTH(tables); table++)
+		for (size_t i = 0; i < table->slots_tried; i++) {
+			uint32_t *slot = &recorder->index[table->start + ((hash + i) & (table->size - 1))];
+			uint32_t entry = LOAD(*slot);
 
 			if (!entry) {
 				if (!fresh && !(fresh = add_event(recorder, &sighting, command)))

@@ -27,8 +27,9 @@
 
 enum { RECORDER_SIZE = 8 << 20, CACHE_LINE = 64 };
 
-/* The index's three tables, each eight times the size of the one before. */
-enum { FIRST_TABLE_SIZE = 2048, TABLE_GROWTH = 8, INDEX_SIZE = FIRST_TABLE_SIZE * (1 + 8 + 64) };
+/* Slots in the index's three tables. */
+enum { SMALL_TABLE = 1 << 12, MEDIUM_TABLE = 1 << 14, LARGE_TABLE = 1 << 17 };
+enum { INDEX_SIZE = SMALL_TABLE + MEDIUM_TABLE + LARGE_TABLE };
 
 /* An offset from the start of the recorder; 0 is none. */
 typedef uint32_t record_id;

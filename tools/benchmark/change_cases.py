@@ -124,11 +124,11 @@ def scale(options: Options) -> None:
 
     with scene(options) as folder:
         command = many_files(folder, max(times), 2048)
-        launch_cold("net", Way([*command, "100", "/home/user/peak"]))
-        plain_peak = peak_bytes()
         ways = {count: Way([*command, str(count), "/home/user/peak"], {"FPREFETCH_DIR": f"/home/user/{count}"}).shim()
                 for count in times}
         for turn in range(-1, options.runs):
+            launch_cold("net", Way([*command, "100", "/home/user/peak"]))
+            plain_peak = peak_bytes()
             for count, way in ways.items():
                 sample = launch_cold("net", way if turn >= 0 else way.setting(FPREFETCH_MODE="learn"))
                 if turn >= 0:
