@@ -22,6 +22,5 @@ bool doze_unless_cold(const struct launch *launch, struct fetcher *fetcher, stru
 /* `silence` is the time since the host's latest new file. */
 bool doze_is_disturbed(const struct doze *doze, uint64_t silence);
 
-/* Whether the host, at this `age`, does so little with each file that recording costs more than it can teach.
- */
+/* Whether the host, at this `age`, does so little with each file that recording is a burden. */
 bool doze_should_stop_recording(const struct doze *doze, const struct launch *launch, uint64_t age);

@@ -195,8 +195,7 @@ bool sys_call_missed(long before)
 {
 	long after = sys_miss_count(false);
 
-	/* A tracer puts every call to sleep. That shows between two counts, and twice as much around a call.
-	 */
+	/* A tracer puts every call to sleep: once between two counts, and twice around a call. */
 	return after != before && after - before > 2 * (sys_miss_count(false) - after);
 }
 

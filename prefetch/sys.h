@@ -133,7 +133,7 @@ int sys_write_all(int fd, const void *data, size_t size);
 int sys_each_line(const char *path, bool (*visit)(void *context, char *line), void *context);
 int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), void *context);
 
-/* For kernels without close_range. `kept` may be -1. */
+/* Needs no close_range. `kept` may be -1. */
 int sys_close_all_but(int kept);
 
 /* Takes an advisory lock if it can be had soon. Callers must be correct without it. */

@@ -289,8 +289,7 @@ static void end_by_exit(int status, void *unused)
 	host_end(ENDED_BY_EXIT);
 }
 
-/* The destructors that follow this one touch pages of their libraries too. A handler added now runs after
- * them. */
+/* Later destructors touch pages of their libraries too. A handler added now runs after them. */
 __attribute__((destructor)) static void destruct(void)
 {
 	int saved_errno = errno;
