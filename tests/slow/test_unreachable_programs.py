@@ -1,5 +1,6 @@
 """What docs/install.md says of programs that the library cannot enter, or cannot see into."""
 
+import errno
 import os
 import shutil
 
@@ -23,7 +24,11 @@ func main() {
 
 def test_a_32_bit_program_runs_after_a_warning_from_the_loader(stage):
     program = stage.compile("reader", READER, "-m32")
-    expected = run(program, *stage.data)
+    try:
+        expected = run(program, *stage.data)
+    except OSError as error:
+        require(error.errno != errno.ENOEXEC, "needs a kernel that runs 32-bit programs")
+        raise
     found = run(program, *stage.data, env={"LD_PRELOAD": stage.library})
     assert (found.returncode, found.stdout) == (0, expected.stdout)
     assert found.stderr.endswith("cannot be preloaded (wrong ELF class: ELFCLASS64): ignored.\n")
