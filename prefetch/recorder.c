@@ -94,7 +94,7 @@ static record_id hand_over(struct recorder *recorder, record_id id)
 	return id;
 }
 
-/* Twice as fast as text_hash, which the model format fixes. */
+/* Takes 16 bytes a step. text_hash takes 8, and the model format fixes it. */
 static uint64_t hash_name(const char *name, size_t length, uint64_t seed)
 {
 	const uint64_t odd_golden_ratio = 0x9e3779b97f4a7c15;
