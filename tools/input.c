@@ -149,6 +149,23 @@ static void fill(struct input *input)
 	*input->end = '\0';
 }
 
+/* Reads further ahead, unless the input or the room for looking ahead is at its end. */
+static bool peek_further(struct input *input)
+{
+	if (input->at_end || input->end - input->next >= INPUT_LINE_LIMIT)
+		return false;
+	fill(input);
+	return true;
+}
+
+static char detect_line_ending(struct input *input)
+{
+	while (!strchr(input->next, '\n'))
+		if (!peek_further(input))
+			return strchr(input->next, '\r') ? '\r' : '\n';
+	return '\n';
+}
+
 static void start_decoding(struct input *input)
 {
 	input->encoding = detect_encoding(input->raw, input->raw_length);
@@ -160,9 +177,7 @@ static void start_decoding(struct input *input)
 	input->holds_nul = input->text + strlen(input->text) < input->end;
 	if (!strncmp(input->text, "\xef\xbb\xbf", 3))
 		input->next += 3;
-
-	const char *text = input_peek(input, NULL);
-	input->line_ending = strchr(text, '\r') && !strchr(text, '\n') ? '\r' : '\n';
+	input->line_ending = detect_line_ending(input);
 }
 
 struct input *input_open(const char *path)
@@ -190,13 +205,17 @@ void input_close(struct input *input)
 	free(input);
 }
 
-const char *input_peek(struct input *input, size_t *ret_length)
+const char *input_peek_line(struct input *input, size_t *position, size_t *ret_length)
 {
-	while (!input->at_end && input->end - input->next < INPUT_LINE_LIMIT)
-		fill(input);
-	if (ret_length)
-		*ret_length = (size_t)(input->end - input->next);
-	return input->next;
+	size_t start = *position, length;
+
+	do {
+		start += strspn(input->next + start, "\r\n");
+		length = strcspn(input->next + start, "\r\n");
+	} while (input->next + start + length == input->end && peek_further(input));
+	*position = start + length;
+	*ret_length = length;
+	return length ? input->next + start : NULL;
 }
 
 char *input_line(struct input *input, size_t *ret_length)

@@ -25,10 +25,11 @@ void input_close(struct input *input);
 char *input_line(struct input *input, size_t *ret_length);
 
 /*
- * Returns the text ahead without consuming it, for telling formats apart: all that is left, or at least
- * INPUT_LINE_LIMIT bytes. It is NUL-terminated, with line endings as in the file.
+ * Returns a line ahead without consuming it, for telling formats apart, and moves `position` past it. Start
+ * from 0. Empty lines are passed over. The line ends in CR, LF or NUL, and lasts until the next call. The
+ * view ends, with NULL, at a NUL byte or some way past INPUT_LINE_LIMIT bytes, where it may cut a line short.
  */
-const char *input_peek(struct input *input, size_t *ret_length);
+const char *input_peek_line(struct input *input, size_t *position, size_t *ret_length);
 
 const char *input_name(const struct input *input);
 uint64_t input_line_number(const struct input *input);

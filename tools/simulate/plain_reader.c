@@ -64,12 +64,10 @@ static bool has_other_separators(const char *line)
 
 static void survey(struct reader *reader)
 {
-	const char *line = input_peek(reader->input, NULL);
-	size_t lines = 0, rows = 0, absolute = 0, misseparated = 0, prose = 0;
+	size_t position = 0, length, lines = 0, rows = 0, absolute = 0, misseparated = 0, prose = 0;
 
-	for (; *(line += strspn(line, "\r\n")) && lines < SAMPLED_LINES; line += strcspn(line, "\r\n")) {
-		size_t length = strcspn(line, "\r\n");
-
+	for (const char *line;
+	     lines < SAMPLED_LINES && (line = input_peek_line(reader->input, &position, &length));) {
 		if (*line == '#' || strspn(line, " \t") == length)
 			continue;
 		lines++;

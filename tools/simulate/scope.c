@@ -24,7 +24,7 @@ void scope_step(struct scope *scope, const struct reference *reference, uint32_t
 {
 	*ret = (struct step){ reference, .state = reference->file };
 	if (scope->kind != SCOPE_SYSTEM) {
-		ret->stream = process;
+		ret->stream = process - 1; /* from 0, so that a full roster does not double the arrays */
 		ret->starts_stream = is_new;
 		ret->owner = owner_of(scope, reference);
 		ret->state = map_number(&scope->ids, pair_key(ret->owner, reference->file));

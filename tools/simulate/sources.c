@@ -20,33 +20,33 @@ struct paths {
 	size_t count, capacity;
 };
 
-static bool is_strace_line(const char *text)
+static bool is_strace_line(const char *start, size_t length)
 {
+	char *text = must(strndup(start, length));
 	struct strace_line line = strace_parse_line(text);
+	bool is_strace = line.kind == LINE_RESUMED || line.kind == LINE_EXIT;
 
 	if (line.kind == LINE_CALL)
-		return strace_parse_result(line.rest, true).kind != RESULT_MISSING ||
-		       strstr(line.rest, "<unfinished ...>");
-	return line.kind == LINE_RESUMED || line.kind == LINE_EXIT;
+		is_strace = strace_parse_result(line.rest, true).kind != RESULT_MISSING ||
+		            strstr(line.rest, "<unfinished ...>");
+	free(text);
+	return is_strace;
 }
 
 static enum form detect_form(struct input *input)
 {
-	char *sample = must(strdup(input_peek(input, NULL))), *position;
-	enum form form = FORM_PLAIN;
-	size_t rows = 0;
+	size_t position = 0, length, rows = 0;
 
-	for (char *line = strtok_r(sample, "\r\n", &position);
-	     line && form == FORM_PLAIN && rows < CONVINCING_ROWS; line = strtok_r(NULL, "\r\n", &position)) {
+	for (const char *line;
+	     rows < CONVINCING_ROWS && (line = input_peek_line(input, &position, &length));) {
 		if (plain_is_row(line) || *line == '/')
 			rows++;
 		else if (logfile_is_header(line))
-			form = FORM_LOG;
-		else if (is_strace_line(line))
-			form = FORM_STRACE;
+			return FORM_LOG;
+		else if (is_strace_line(line, length))
+			return FORM_STRACE;
 	}
-	free(sample);
-	return form;
+	return FORM_PLAIN;
 }
 
 static void add_path(struct paths *paths, char *path)
