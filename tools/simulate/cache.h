@@ -2,6 +2,7 @@
 #pragma once
 
 #include "predictor/predictor.h"
+#include "tools/simulate/map.h"
 #include "tools/simulate/queue.h"
 #include "tools/simulate/roster.h"
 

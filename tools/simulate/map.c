@@ -17,19 +17,19 @@ static void grow(struct map *map)
 	free(old.slots);
 }
 
-void map_add(struct map *map, uint64_t key, uint32_t value)
+void map_add(struct map *map, uint32_t key, uint32_t value)
 {
 	if (++map->count > map->capacity / 2)
 		grow(map);
 	map->slots[map_index(map, key)] = (struct map_slot){ key, value };
 }
 
-void map_remove(struct map *map, uint64_t key)
+void map_remove(struct map *map, uint32_t key)
 {
 	size_t mask = map->capacity - 1, gap = map_index(map, key);
 
 	for (size_t i = (gap + 1) & mask; map->slots[i].value; i = (i + 1) & mask) {
-		size_t displacement = (i - map_home(map, map->slots[i].key)) & mask;
+		size_t displacement = (i - home_index(map->slots[i].key, map->capacity)) & mask;
 
 		if (displacement >= ((i - gap) & mask)) {
 			map->slots[gap] = map->slots[i];

@@ -1,4 +1,4 @@
-/* A hash table from 64-bit keys to nonzero 32-bit values. Zero is an empty map. */
+/* A hash table from 32-bit keys to nonzero 32-bit values. Zero is an empty map. */
 #pragma once
 
 #include <stddef.h>
@@ -6,36 +6,31 @@
 
 struct map {
 	struct map_slot {
-		uint64_t key;
-		uint32_t value;
+		uint32_t key, value;
 	} * slots;
 	size_t capacity, count;
 };
 
-static inline uint64_t pair_key(uint32_t first, uint32_t second)
-{
-	return (uint64_t)first << 32 | second;
-}
-
 /* The key must be missing. */
-void map_add(struct map *map, uint64_t key, uint32_t value);
+void map_add(struct map *map, uint32_t key, uint32_t value);
 /* The key must be present. */
-void map_remove(struct map *map, uint64_t key);
+void map_remove(struct map *map, uint32_t key);
 void map_free(struct map *map);
 
 /* The look-ups are inline: a simulation makes several for each reference. */
 
-static inline size_t map_home(const struct map *map, uint64_t key)
+/* Spreads keys over a table whose capacity is a power of two, and at least 2. */
+static inline size_t home_index(uint64_t key, size_t capacity)
 {
 	const uint64_t odd_golden_ratio = 0x9e3779b97f4a7c15;
 
-	return key * odd_golden_ratio >> (__builtin_clzll(map->capacity) + 1);
+	return key * odd_golden_ratio >> (__builtin_clzll(capacity) + 1);
 }
 
 /* Where the key is, or would go. */
-static inline size_t map_index(const struct map *map, uint64_t key)
+static inline size_t map_index(const struct map *map, uint32_t key)
 {
-	size_t index = map_home(map, key);
+	size_t index = home_index(key, map->capacity);
 
 	while (map->slots[index].value && map->slots[index].key != key)
 		index = (index + 1) & (map->capacity - 1);
@@ -43,26 +38,14 @@ static inline size_t map_index(const struct map *map, uint64_t key)
 }
 
 /* Returns 0 for a missing key. */
-static inline uint32_t map_get(const struct map *map, uint64_t key)
+static inline uint32_t map_get(const struct map *map, uint32_t key)
 {
 	return map->capacity ? map->slots[map_index(map, key)].value : 0;
 }
 
 /* Asks the processor for the memory that a look-up of `key` will need. Left as a call, GCC would drop it. */
-__attribute__((always_inline)) static inline void map_prefetch(const struct map *map, uint64_t key)
+__attribute__((always_inline)) static inline void map_prefetch(const struct map *map, uint32_t key)
 {
 	if (map->capacity)
-		__builtin_prefetch(&map->slots[map_home(map, key)]);
-}
-
-/* Numbers keys from 1, in the order in which they first come. Not for a map that keys are removed from. */
-static inline uint32_t map_number(struct map *map, uint64_t key)
-{
-	uint32_t number = map_get(map, key);
-
-	if (!number) {
-		number = (uint32_t)map->count + 1;
-		map_add(map, key, number);
-	}
-	return number;
+		__builtin_prefetch(&map->slots[home_index(key, map->capacity)]);
 }

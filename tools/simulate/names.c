@@ -11,13 +11,13 @@ struct name {
 	char text[];
 };
 
-static inline uint64_t hash_text(const char *text, size_t length)
+static inline uint32_t hash_text(const char *text, size_t length)
 {
 	uint64_t hash = length, word = 0;
 
 	if (length < sizeof word) {
 		memcpy(&word, text, length);
-		return hash_step(word, length);
+		return (uint32_t)hash_step(word, length);
 	}
 	for (size_t i = 0; i + sizeof word < length; i += sizeof word) {
 		memcpy(&word, text + i, sizeof word);
@@ -25,7 +25,7 @@ static inline uint64_t hash_text(const char *text, size_t length)
 		hash = ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15;
 	}
 	memcpy(&word, text + length - sizeof word, sizeof word);
-	return hash_step(hash, word);
+	return (uint32_t)hash_step(hash, word);
 }
 
 bool names_match(const struct names *names, uint32_t number, const char *text, size_t length)
@@ -37,8 +37,7 @@ bool names_match(const struct names *names, uint32_t number, const char *text, s
 
 uint32_t names_number(struct names *names, const char *text, size_t length)
 {
-	uint64_t key = hash_text(text, length);
-	uint32_t number;
+	uint32_t key = hash_text(text, length), number;
 
 	/* Names whose hashes collide take the following keys. */
 	for (; (number = map_get(&names->by_hash, key)); key++)
@@ -60,7 +59,7 @@ uint32_t names_number(struct names *names, const char *text, size_t length)
 void names_number_batch(struct names *names, const char *texts, const size_t *lengths, size_t count,
                         uint32_t *ret)
 {
-	uint64_t keys[NAMES_BATCH];
+	uint32_t keys[NAMES_BATCH];
 	const char *text = texts;
 
 	for (size_t i = 0; i < count; text += lengths[i++]) {

@@ -5,17 +5,21 @@
  */
 #pragma once
 
-#include "tools/simulate/map.h"
-
-#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
 struct roster {
 	uint32_t limit, count;
 	uint32_t highest_seat, first_vacant;
-	struct map seats_by_key;
 	struct seat *seats; /* a ring through seat 0, which holds no key */
-	size_t capacity;
+	uint32_t *buckets;  /* each the first of a chain of seats whose keys hash alike */
+	size_t capacity, bucket_count;
 };
+
+static inline uint64_t pair_key(uint32_t first, uint32_t second)
+{
+	return (uint64_t)first << 32 | second;
+}
 
 /* Returns the seat of `key` and makes it the newest, or returns 0. */
 uint32_t roster_touch(struct roster *roster, uint64_t key);

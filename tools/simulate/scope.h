@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "tools/simulate/roster.h"
 #include "tools/simulate/trace.h"
 
 enum scope_kind { SCOPE_SYSTEM, SCOPE_PROGRAM, SCOPE_USER, SCOPE_KINDS };
@@ -17,10 +18,12 @@ struct state {
 
 struct scope {
 	enum scope_kind kind;
-	struct map owners, ids;
+	struct roster owners; /* in user scope, the pairs of user and program */
+	struct map *ids;      /* by owner, then file. A table each, since few owners are busy at a time */
 	struct state *states; /* by id */
 	file_id *latest;      /* by stream */
-	size_t state_capacity, stream_capacity;
+	file_id highest_id;
+	size_t owner_capacity, state_capacity, stream_capacity;
 };
 
 /* A reference as one scope sees it. */
@@ -31,6 +34,8 @@ struct step {
 	uint32_t owner;
 	file_id state;
 };
+
+struct scope scope_make(enum scope_kind kind);
 
 /* Asks the processor for the memory that these references' steps will need. */
 void scope_prefetch(struct scope *scope, const struct reference *references, size_t count);

@@ -30,7 +30,6 @@ static struct contender *add_contender(struct simulation *simulation, const char
 	};
 	if (predictor_new(spec, alpha, &heap, &contender->predictor) < 0)
 		die("cannot set up the predictor %s", spec);
-	simulation->scopes[scope].kind = scope;
 	simulation->uses_scope[scope] = true;
 	return contender;
 }
@@ -59,6 +58,8 @@ struct simulation *simulation_new(const struct plan *plan)
 	simulation->results = must(calloc(combinations, sizeof *simulation->results));
 	simulation->cache_count = plan->policy_count * plan->size_count;
 	simulation->caches = make_caches(simulation);
+	for (enum scope_kind kind = 0; kind < SCOPE_KINDS; kind++)
+		simulation->scopes[kind] = scope_make(kind);
 	for (size_t spec = 0; spec < plan->spec_count; spec++)
 		for (size_t scope = 0; scope < plan->scope_count; scope++)
 			add_results(simulation, plan->specs[spec], plan->scopes[scope]);
