@@ -131,7 +131,7 @@ void contender_step(struct contender *contender, const struct step *step)
 	if (contender->weights)
 		weights_score(contender->weights, predictor, &expected->stream, file);
 	if (predictor_observe(predictor, &expected->stream, file) < 0)
-		die("%s: too many distinct files", contender->spec);
+		die("%s: out of memory, or too many distinct files", contender->spec);
 	expect(predictor, expected);
 	expected->declined = !expected->offer_count && contender->scope->states[step->state].has_successor;
 

@@ -40,7 +40,7 @@ struct scope scope_make(enum scope_kind kind);
 /* Asks the processor for the memory that these references' steps will need. */
 void scope_prefetch(struct scope *scope, const struct reference *references, size_t count);
 
-/* `process` and `is_new` describe the reference's (pid, program) as `stream` and `starts_stream` would. */
+/* `process` is the roster seat of the reference's (pid, program). `is_new` says that it was just taken. */
 void scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
                 struct step *ret);
 void scope_free(struct scope *scope);

@@ -28,7 +28,7 @@ static struct contender *add_contender(struct simulation *simulation, const char
 		.cache_count = simulation->cache_count,
 		.distance = simulation->plan->distance,
 	};
-	if (predictor_new(spec, alpha, &heap, &contender->predictor) < 0)
+	if (predictor_new(spec, alpha, &simulation->predictor_memory.allocator, &contender->predictor) < 0)
 		die("cannot set up the predictor %s", spec);
 	simulation->uses_scope[scope] = true;
 	return contender;
@@ -53,6 +53,7 @@ struct simulation *simulation_new(const struct plan *plan)
 	size_t combinations = plan->spec_count * plan->scope_count * plan->alpha_count;
 
 	simulation->plan = plan;
+	arena_init(&simulation->predictor_memory);
 	simulation->processes.limit = plan->process_limit;
 	simulation->contenders = must(calloc(combinations, sizeof *simulation->contenders));
 	simulation->results = must(calloc(combinations, sizeof *simulation->results));
@@ -74,6 +75,7 @@ void simulation_free(struct simulation *simulation)
 		cache_free(&simulation->caches[i]);
 	for (int kind = 0; kind < SCOPE_KINDS; kind++)
 		scope_free(&simulation->scopes[kind]);
+	arena_release(&simulation->predictor_memory);
 	roster_free(&simulation->processes);
 	free(simulation->contenders);
 	free(simulation->results);

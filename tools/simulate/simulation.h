@@ -1,6 +1,7 @@
 /* Every combination of predictor, scope and alpha, fed from one pass over a trace. */
 #pragma once
 
+#include "prefetch/arena.h"
 #include "tools/simulate/contender.h"
 
 enum { MAX_CHOICES = 64 };
@@ -25,6 +26,7 @@ struct result {
 
 struct simulation {
 	const struct plan *plan;
+	struct arena predictor_memory; /* unlike the heap, it leaves unused room untouched */
 	struct roster processes;
 	struct scope scopes[SCOPE_KINDS];
 	bool uses_scope[SCOPE_KINDS];
