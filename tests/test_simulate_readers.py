@@ -39,6 +39,25 @@ def test_variants_read_like_the_clean_file(tmp_path, data):
     assert (result.stdout, result.stderr) == (CLEAN, "")
 
 
+@pytest.mark.parametrize("ending", ["\r", "\r\n"], ids=["cr", "crlf"])
+@pytest.mark.parametrize("copies", [5000, 50000], ids=["past-one-read", "past-the-look-ahead"])
+def test_line_endings_of_a_long_file(tmp_path, ending, copies):
+    (tmp_path / "trace").write_bytes(CLEAN.replace("\n", ending).encode() * copies)
+    assert read(tmp_path / "trace").stdout.splitlines() == CLEAN.splitlines() * copies
+
+
+@pytest.mark.parametrize("noise", [2 ** 17 - 20, 2 ** 17, 2 ** 19], ids=["astride-a-read", "at-a-read", "far"])
+def test_the_form_is_found_behind_a_programs_output(tmp_path, noise):
+    (tmp_path / "trace").write_text("." * 15 + "\n" + "." * (noise - 1) + '\nopen("/some/file", O_RDONLY) = 3\n')
+    assert [row.split("\t")[2] for row in read(tmp_path / "trace").stdout.splitlines()] == ["/some/file"]
+
+
+def test_names_stay_distinct_when_their_hashes_collide():
+    """Among this many names, about ten pairs share a hash of 32 bits."""
+    paths = [f"/folder/file{number}" for number in range(300000)] * 2
+    assert accesses("\n".join(paths)) == ["- " + path for path in paths]
+
+
 def test_skipped_lines_are_counted_aloud():
     result = read(input="My trace\n" + CLEAN + "3\t/bin/c\n")
     assert result.stdout == CLEAN

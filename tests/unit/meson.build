@@ -11,6 +11,7 @@ unit_tests = [
   'predictor',
   'ranges',
   'recorder',
+  'roster',
   'settings',
   'signature',
   'walk',
