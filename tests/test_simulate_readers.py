@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+import random
 
 import pytest
 
@@ -56,6 +57,18 @@ def test_names_stay_distinct_when_their_hashes_collide():
     """Among this many names, about ten pairs share a hash of 32 bits."""
     paths = [f"/folder/file{number}" for number in range(300000)] * 2
     assert accesses("\n".join(paths)) == ["- " + path for path in paths]
+
+
+def test_the_short_cut_for_usual_rows_changes_nothing():
+    """An empty last column means nothing, but takes a row the long way."""
+    chance = random.Random(1)
+    pids = ["1", "1", "01", "65", " 1", '"1"', "", "1x", "4294967297"]
+    programs = ["a", "a", "ab", "", '"a"', '"""a"""', "a /x"]
+    paths = ["/x", "/x", "y", "", " ", '"/x"', "/x\tuser", "/x\tuser\tmore"]
+    lines = ["\t".join(map(chance.choice, (pids, programs, paths))).rstrip("\t") for _ in range(20000)]
+    short, long = (read(input="".join(row + end for row in lines)) for end in ("\n", "\t\n"))
+    assert (short.stdout.splitlines(), short.stderr) == (long.stdout.splitlines(), long.stderr)
+    assert short.stdout.count("\n") > 10000
 
 
 def test_skipped_lines_are_counted_aloud():

@@ -6,11 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct name {
-	size_t length;
-	char text[];
-};
-
 static inline uint32_t hash_text(const char *text, size_t length)
 {
 	uint64_t hash = length, word = 0;
@@ -26,13 +21,6 @@ static inline uint32_t hash_text(const char *text, size_t length)
 	}
 	memcpy(&word, text + length - sizeof word, sizeof word);
 	return (uint32_t)hash_step(hash, word);
-}
-
-bool names_match(const struct names *names, uint32_t number, const char *text, size_t length)
-{
-	const struct name *name = number ? names->by_number[number] : NULL;
-
-	return name && name->length == length && !memcmp(name->text, text, length);
 }
 
 uint32_t names_number(struct names *names, const char *text, size_t length)

@@ -4,6 +4,12 @@
 #include "tools/simulate/map.h"
 
 #include <stdbool.h>
+#include <string.h>
+
+struct name {
+	size_t length;
+	char text[];
+};
 
 struct names {
 	struct map by_hash;
@@ -13,7 +19,13 @@ struct names {
 };
 
 uint32_t names_number(struct names *names, const char *text, size_t length);
-bool names_match(const struct names *names, uint32_t number, const char *text, size_t length);
+
+static inline bool names_match(const struct names *names, uint32_t number, const char *text, size_t length)
+{
+	const struct name *name = number ? names->by_number[number] : NULL;
+
+	return name && name->length == length && !memcmp(name->text, text, length);
+}
 
 enum { NAMES_BATCH = 32 };
 

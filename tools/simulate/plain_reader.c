@@ -162,7 +162,7 @@ static void flush(struct reader *reader)
 	reader->batched = reader->paths_length = 0;
 }
 
-static void add(struct reader *reader, uint32_t pid, uint32_t program, uint32_t user, struct field path)
+static inline void add(struct reader *reader, uint32_t pid, uint32_t program, uint32_t user, struct field path)
 {
 	RESERVE(reader->paths, reader->paths_capacity, reader->paths_length + path.length + 1);
 	memcpy(reader->paths + reader->paths_length, path.text, path.length);
@@ -220,6 +220,33 @@ static const char *read_row(struct reader *reader, const struct field *fields, s
 	return NULL;
 }
 
+/*
+ * A short cut for most of a long trace: a row of three bare columns, whose process has kept its program.
+ * Returns false, having done nothing, for any other line.
+ */
+static bool read_usual_row(struct reader *reader, char *line, const char *end)
+{
+	char *tab = line;
+	uint32_t pid = 0;
+
+	while (*tab >= '0' && *tab <= '9')
+		pid = pid * 10 + (uint32_t)(*tab++ - '0');
+	uint32_t program = reader->recent_programs[pid % RECENT_PROGRAMS];
+	if (tab == line || tab - line > MAX_PID_DIGITS || *tab != '\t' || tab[1] == '"' || !program)
+		return false;
+
+	const struct name *name = reader->trace->programs.by_number[program];
+	if ((size_t)(end - tab) <= name->length + 2 || memcmp(tab + 1, name->text, name->length))
+		return false;
+	tab += 1 + name->length;
+
+	struct field path = { tab + 1, (size_t)(end - tab - 1) };
+	if (*tab != '\t' || *path.text == '"' || memchr(path.text, '\t', path.length))
+		return false;
+	add(reader, pid, program, 0, path);
+	return true;
+}
+
 void plain_read(struct trace *trace, struct input *input)
 {
 	struct reader reader = { trace, input };
@@ -229,6 +256,8 @@ void plain_read(struct trace *trace, struct input *input)
 	for (char *line; (line = trace_line(trace, input, &length));) {
 		struct field fields[COLUMNS];
 
+		if (read_usual_row(&reader, line, line + length))
+			continue;
 		if (*line == '#' || ((unsigned char)*line <= ' ' && strspn(line, " \t") == length))
 			continue;
 		size_t count = split(line, length, fields);
