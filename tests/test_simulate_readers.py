@@ -106,6 +106,13 @@ def test_logs_are_merged_by_time(tmp_path):
     assert read(tmp_path).stdout == "10\t/bin/app\t/a\t1000\n11\t/bin/app\t/b\t1000\n10\t/bin/app\t/c\t1000\n"
 
 
+def test_log_rows_of_an_unknown_kind_are_counted_aloud():
+    result = read(input=HEADER + line(0, "access", "missed", "/a") + line(1, "access.", "missed", "/b")
+                  + line(2, "access", "missed", "/c", op="peek") + line(3, "predict", "used", "/d", op="-"))
+    assert result.stdout == "10\t/bin/app\t/a\t1000\n"
+    assert "skipped 2 lines, the first at standard input:3: an event or op" in result.stderr
+
+
 SCRIPT = r"""cd "$0/a b"; printf 'no line end' >&2; cat x; (cd ../c && cat "$(printf 'q"\t\351) = 1')"); cat ./x"""
 
 

@@ -27,6 +27,8 @@ void log_read(struct trace *trace, struct log_sorter *sorter, struct input *inpu
 		char user[16];
 
 		trace_show_progress(trace);
+		if (row.event == LOG_OTHER_EVENT || (row.event == LOG_ACCESS && row.op == LOG_OTHER_OP))
+			trace_skip(trace, input, "an event or op that this version does not know");
 		if (!log_row_is_reference(&row))
 			continue;
 		uint32_t place = sorter->by_time.count;
