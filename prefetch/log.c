@@ -185,7 +185,7 @@ static void add_access(struct writer *writer, const struct access *access)
 	const struct guess *guess = find_guess(writer, access->file);
 	struct touch *touch = &launch->touches[access->file];
 	uint8_t kind = event ? event->kind : touch->op == OP_LOOKUP ? EVENT_MISSING : EVENT_OPEN;
-	uint64_t bytes = touch->op >= OP_OPEN ? ranges_cost(touch_ranges(touch), touch->size) : 0;
+	uint64_t bytes;
 	struct line line = {
 		.time = event ? event->time : touch_time(launch, touch),
 		.event = "access",
@@ -203,6 +203,8 @@ static void add_access(struct writer *writer, const struct access *access)
 	} else if (guess && guess->job) {
 		line.outcome = "predicted";
 	} else {
+		/* Once a file: walking its ranges at every open could outlast the host's patience. */
+		bytes = touch->op >= OP_OPEN ? ranges_cost(touch_ranges(touch), touch->size) : 0;
 		line.outcome = "missed";
 		line.bytes = &bytes;
 	}
