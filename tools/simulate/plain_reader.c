@@ -162,9 +162,9 @@ static void flush(struct reader *reader)
 	reader->batched = reader->paths_length = 0;
 }
 
-static inline void add(struct reader *reader, uint32_t pid, uint32_t program, uint32_t user, struct field path)
+static void add(struct reader *reader, uint32_t pid, uint32_t program, uint32_t user, struct field path)
 {
-	RESERVE(reader->paths, reader->paths_capacity, reader->paths_length + path.length + 1);
+	RESERVE(reader->paths, reader->paths_capacity, reader->paths_length + path.length);
 	memcpy(reader->paths + reader->paths_length, path.text, path.length);
 	reader->paths_length += path.length;
 	reader->lengths[reader->batched] = path.length;
@@ -236,7 +236,7 @@ static bool read_usual_row(struct reader *reader, char *line, const char *end)
 		return false;
 
 	const struct name *name = reader->trace->programs.by_number[program];
-	if ((size_t)(end - tab) <= name->length + 2 || memcmp(tab + 1, name->text, name->length))
+	if ((size_t)(end - tab) <= name->length + 2 || memcmp(tab + 1, name->text, name->length) != 0)
 		return false;
 	tab += 1 + name->length;
 
@@ -252,6 +252,7 @@ void plain_read(struct trace *trace, struct input *input)
 	struct reader reader = { trace, input };
 	size_t length;
 
+	RESERVE(reader.paths, reader.paths_capacity, 1);
 	survey(&reader);
 	for (char *line; (line = trace_line(trace, input, &length));) {
 		struct field fields[COLUMNS];
