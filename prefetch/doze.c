@@ -1,8 +1,8 @@
 #include "prefetch/doze.h"
 
+#include "prefetch/base/thread.h"
 #include "prefetch/learn.h"
 #include "prefetch/plan.h"
-#include "prefetch/thread.h"
 
 #include <sys/param.h>
 

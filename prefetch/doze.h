@@ -5,8 +5,8 @@
  */
 #pragma once
 
-#include "prefetch/fetcher.h"
-#include "prefetch/launch.h"
+#include "prefetch/fetch/pool.h"
+#include "prefetch/observe/launch.h"
 
 enum { DOZING_TICK = 15 * MILLISECOND };
 

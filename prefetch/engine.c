@@ -7,13 +7,13 @@
  */
 #include "prefetch/engine.h"
 
-#include "prefetch/arena.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/base/path.h"
+#include "prefetch/base/thread.h"
 #include "prefetch/doze.h"
 #include "prefetch/learn.h"
 #include "prefetch/log.h"
-#include "prefetch/path.h"
-#include "prefetch/survey.h"
-#include "prefetch/thread.h"
+#include "prefetch/observe/survey.h"
 
 #include <string.h>
 #include <sys/mman.h>

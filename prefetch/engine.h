@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "prefetch/fetcher.h"
-#include "prefetch/recorder.h"
+#include "prefetch/fetch/pool.h"
+#include "prefetch/record/recorder.h"
 
 struct engine;
 

@@ -1,8 +1,8 @@
 #include "prefetch/learn.h"
 
-#include "prefetch/arena.h"
-#include "prefetch/sort.h"
-#include "prefetch/text.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/base/sort.h"
+#include "prefetch/base/text.h"
 
 #include <string.h>
 

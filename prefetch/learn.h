@@ -1,7 +1,7 @@
 /* Decides whether a launch is news, and merges it into the stored model. */
 #pragma once
 
-#include "prefetch/launch.h"
+#include "prefetch/observe/launch.h"
 
 /* Whether the forecast missed a file, or much of one. Mapped ranges count only on a `cold` launch. */
 bool learn_was_surprised(const struct launch *launch, bool cold);

@@ -1,7 +1,7 @@
 /* Each write appends whole lines, so processes can share a log. */
 #include "prefetch/log.h"
 
-#include "prefetch/path.h"
+#include "prefetch/base/path.h"
 
 #include <string.h>
 #include <sys/file.h>

@@ -1,7 +1,7 @@
-/* Writes FPREFETCH_LOG, as docs/log.md describes it. */
+/* Writes FPREFETCH_LOG, as docs/reference/log.md describes it. */
 #pragma once
 
-#include "prefetch/launch.h"
+#include "prefetch/observe/launch.h"
 #include "prefetch/plan.h"
 
 struct log {

@@ -2,38 +2,17 @@
 urcu_headers = dependency('liburcu-cds').partial_dependency(compile_args: true, includes: true)
 
 prefetch_sources = files(
-  'arena.c',
-  'budget.c',
-  'cpu.c',
   'doze.c',
   'engine.c',
-  'fetch.c',
-  'fetcher.c',
-  'forecast.c',
-  'identity.c',
-  'jobs.c',
-  'launch.c',
   'learn.c',
-  'loader.c',
-  'locales.c',
   'log.c',
-  'model_read.c',
-  'model_write.c',
-  'mounts.c',
-  'path.c',
-  'path_table.c',
   'plan.c',
-  'ranges.c',
-  'recorder.c',
-  'relay.c',
-  'settings.c',
-  'signature.c',
-  'sort.c',
-  'store.c',
-  'survey.c',
-  'sys.c',
-  'text.c',
 )
+subdir('base')
+subdir('model')
+subdir('fetch')
+subdir('record')
+subdir('observe')
 
 prefetch_library = static_library(
   'prefetch',

@@ -5,8 +5,8 @@
  */
 #include "prefetch/plan.h"
 
-#include "prefetch/arena.h"
-#include "prefetch/path.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/base/path.h"
 
 #include <string.h>
 

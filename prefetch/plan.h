@@ -1,9 +1,9 @@
 /* Turns a forecast into jobs, and keeps them in step with what the host really does. */
 #pragma once
 
-#include "prefetch/fetcher.h"
-#include "prefetch/forecast.h"
-#include "prefetch/mounts.h"
+#include "prefetch/fetch/mounts.h"
+#include "prefetch/fetch/pool.h"
+#include "prefetch/model/forecast.h"
 
 /* What was made of one file of the forecast. */
 struct guess {

@@ -6,7 +6,7 @@
 #include "preload/descriptors.h"
 
 #include "predictor/allocator.h"
-#include "prefetch/bounds.h"
+#include "prefetch/base/bounds.h"
 #include "preload/host.h"
 
 #include <sys/mman.h>

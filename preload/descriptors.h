@@ -1,7 +1,7 @@
 /* Follows the host's descriptors, to learn which parts of its files it uses. */
 #pragma once
 
-#include "prefetch/recorder.h"
+#include "prefetch/record/recorder.h"
 
 #include <stdio.h>
 #include <sys/types.h>

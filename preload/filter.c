@@ -6,7 +6,7 @@
 #include "preload/filter.h"
 
 #include "predictor/allocator.h"
-#include "prefetch/sys.h"
+#include "prefetch/base/sys.h"
 #include "preload/readable.h"
 
 #include <linux/audit.h>

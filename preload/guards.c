@@ -1,6 +1,6 @@
 #include "preload/guards.h"
 
-#include "prefetch/text.h"
+#include "prefetch/base/text.h"
 #include "preload/filter.h"
 #include "preload/host.h"
 #include "preload/thread.h"

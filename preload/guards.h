@@ -1,7 +1,7 @@
 /* Decides when the library must keep out of a host, or get out. */
 #pragma once
 
-#include "prefetch/text.h"
+#include "prefetch/base/text.h"
 
 #include <stdbool.h>
 #include <sys/resource.h>

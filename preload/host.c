@@ -8,11 +8,11 @@
  */
 #include "preload/host.h"
 
-#include "prefetch/cpu.h"
+#include "prefetch/base/cpu.h"
+#include "prefetch/base/text.h"
 #include "prefetch/engine.h"
-#include "prefetch/relay.h"
-#include "prefetch/store.h"
-#include "prefetch/text.h"
+#include "prefetch/model/store.h"
+#include "prefetch/record/relay.h"
 #include "preload/floats.h"
 #include "preload/guards.h"
 #include "preload/real.h"

@@ -1,8 +1,8 @@
 /* The life of the host process: its start, its children, its end, and our retreat from it. */
 #pragma once
 
-#include "prefetch/recorder.h"
-#include "prefetch/sys.h"
+#include "prefetch/base/sys.h"
+#include "prefetch/record/recorder.h"
 
 /* NULL before the library is set going and after a retreat. */
 extern struct recorder *host_recording;

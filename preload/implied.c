@@ -1,6 +1,6 @@
 #include "preload/implied.h"
 
-#include "prefetch/text.h"
+#include "prefetch/base/text.h"
 #include "preload/host.h"
 #include "preload/paths.h"
 

@@ -1,7 +1,7 @@
 /* Records the paths that the host touches. Each function is called after the real one, and may read errno. */
 #pragma once
 
-#include "prefetch/recorder.h"
+#include "prefetch/record/recorder.h"
 
 #include <stdio.h>
 #include <sys/types.h>

@@ -1,6 +1,6 @@
 #include "preload/programs.h"
 
-#include "prefetch/path.h"
+#include "prefetch/base/path.h"
 #include "preload/host.h"
 #include "preload/paths.h"
 #include "preload/readable.h"

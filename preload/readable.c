@@ -1,6 +1,6 @@
 #include "preload/readable.h"
 
-#include "prefetch/sys.h"
+#include "prefetch/base/sys.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
  * one can be started from a signal handler or under the allocator's lock.
  *
  * The price is that they have no thread-local storage. They borrow the main thread's pointer, for the stack
- * protector's canary, and must not write through it: see prefetch/sys.h.
+ * protector's canary, and must not write through it: see prefetch/base/sys.h.
  *
  * Each has its own descriptor table. In the host's, closing a prefetched file would drop the host's POSIX
  * locks on it, and opening one would take the number that the host expects next.
@@ -12,8 +12,8 @@
 #include "preload/thread.h"
 
 #include "predictor/allocator.h"
-#include "prefetch/bounds.h"
-#include "prefetch/sys.h"
+#include "prefetch/base/bounds.h"
+#include "prefetch/base/sys.h"
 #include "preload/floats.h"
 
 #include <sched.h>

@@ -1,7 +1,7 @@
-/* The host's side of the library's threads; prefetch/thread.h has the rest. */
+/* The host's side of the library's threads; prefetch/base/thread.h has the rest. */
 #pragma once
 
-#include "prefetch/thread.h"
+#include "prefetch/base/thread.h"
 
 #include <stdint.h>
 #include <sys/types.h>

@@ -1,11 +1,14 @@
 """Fixtures for the tests that run real processes."""
 
 import os
+import sys
+from pathlib import Path
 
 import pytest
 
+sys.path.insert(0, str(Path(__file__).parent / "support"))
 pytest.register_assert_rewrite("software", "support", "sample_app")
-collect_ignore = ["slow"]  # tools/test-slow runs these
+collect_ignore = ["slow"]  # tools/dev/test-slow runs these
 
 
 @pytest.fixture(autouse=True)

@@ -1,42 +1,11 @@
-command_sources = files(
-  'bench.c',
-  'bench_output.c',
-  'command.c',
-  'comparison.c',
-  'doctor.c',
-  'doctor_program.c',
-  'file_list.c',
-  'forget.c',
-  'helper.c',
-  'html.c',
-  'input.c',
-  'json.c',
-  'list.c',
-  'locate.c',
-  'logfile.c',
-  'models.c',
-  'page_cache.c',
-  'report.c',
-  'report_page.c',
-  'run.c',
-  'show.c',
-  'suggest.c',
-  'summary.c',
-  'text.c',
-  'thread.c',
-  'trial.c',
-  'unpack.c',
-  'warm.c',
-)
-subdir('simulate')
-
-timeline_script = custom_target(
-  'timeline.js.inc',
-  input: ['c_string.sed', 'timeline.js'],
-  output: 'timeline.js.inc',
-  command: [find_program('sed'), '-f', '@INPUT@'],
-  capture: true,
-)
+command_sources = []
+subdir('cli/common')
+subdir('cli/bench')
+subdir('cli/doctor')
+subdir('cli/report')
+subdir('cli/run')
+subdir('cli/simulate')
+subdir('cli/store')
 
 bindir = get_option('prefix') / get_option('bindir')
 libdir_from_bindir = run_command(
@@ -54,7 +23,7 @@ static_command = (
 
 entry_library = static_library(
   'entry',
-  'entry.c',
+  'cli/entry.c',
   c_args: ['-fno-stack-protector', '-fno-lto'],
   include_directories: root_include,
   build_by_default: static_command,
@@ -63,7 +32,7 @@ entry_library = static_library(
 
 fprefetch = executable(
   'fprefetch',
-  'main.c',
+  'cli/main.c',
   command_sources,
   timeline_script,
   include_directories: root_include,
@@ -75,5 +44,5 @@ fprefetch = executable(
   install: true,
 )
 
-subdir('completions')
-meson.add_install_script(find_program('after-install'), get_option('prefix') / get_option('libdir'), bindir)
+subdir('packaging/completions')
+meson.add_install_script(find_program('packaging/after-install'), get_option('prefix') / get_option('libdir'), bindir)

@@ -3,7 +3,7 @@ executable(
   'replay_models',
   'model_fuzzer.c',
   'replay.c',
-  objects: fprefetch.extract_objects('thread.c'),
+  objects: fprefetch.extract_objects(thread_source),
   c_args: ['-UNDEBUG'],
   include_directories: root_include,
   link_with: [prefetch_library, predictor_library],

@@ -1,10 +1,10 @@
 /* Takes the input for a model, and whatever is accepted through all that uses one, short of fetching. */
 #include "predictor/kind.h"
-#include "prefetch/arena.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/base/text.h"
 #include "prefetch/plan.h"
-#include "prefetch/text.h"
 #include "tests/fuzz/fuzzer.h"
-#include "tests/heap.h"
+#include "tests/support/heap.h"
 
 #include <assert.h>
 

@@ -1,5 +1,5 @@
 /* Stands in for libFuzzer: gives the target each file that is named, and prints how many there were. */
-#include "prefetch/bounds.h"
+#include "prefetch/base/bounds.h"
 #include "tests/fuzz/fuzzer.h"
 
 #include <stdio.h>

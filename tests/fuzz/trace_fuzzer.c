@@ -3,8 +3,8 @@
  *
  * A reader may refuse its input by exiting. The linker sends exit() here, to return to the fuzzer instead.
  */
-#include "tools/command.h"
-#include "tools/simulate/readers.h"
+#include "tools/cli/common/command.h"
+#include "tools/cli/simulate/readers.h"
 
 #include <setjmp.h>
 #include <stdio.h>

@@ -4,7 +4,7 @@
  * An argument is a number, =TEXT, #SYSTEM_CALL, or one of: buffer, zeros, stream, argv, environ, and last,
  * the result of the call before.
  */
-#include "prefetch/sys.h"
+#include "prefetch/base/sys.h"
 
 #include <dlfcn.h>
 #include <stdio.h>

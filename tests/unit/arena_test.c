@@ -1,5 +1,5 @@
-#include "prefetch/arena.h"
-#include "prefetch/path_table.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/model/path_table.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* The cache policies on worked sequences, against a naive model, and under random prefetching. */
 #include "tests/unit/letters.h"
-#include "tools/simulate/cache.h"
+#include "tools/cli/simulate/cache.h"
 
 /* A capital is a reference, and a small letter a prefetch of that file. `outcomes` has + for a hit. */
 static struct cache expect_outcomes(enum policy policy, uint32_t size, const char *letters,

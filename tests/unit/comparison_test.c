@@ -1,4 +1,4 @@
-#include "tools/comparison.h"
+#include "tools/cli/bench/comparison.h"
 
 #include <math.h>
 #include <setjmp.h>

@@ -1,4 +1,5 @@
-/* The composite's heuristics, threshold and counter, on sequences worked out from docs/predictors.md. */
+/* The composite's heuristics, threshold and counter, on sequences worked out from
+ * docs/reference/predictors.md. */
 #include "predictor/composite.h"
 #include "tests/unit/letters.h"
 

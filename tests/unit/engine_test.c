@@ -2,11 +2,11 @@
  * The hand-over and the workers, on threads that ThreadSanitizer can see. This process is the host: several
  * threads record the same files at once, each in its own order, while an engine drains them.
  */
-#include "prefetch/arena.h"
+#include "prefetch/base/arena.h"
+#include "prefetch/base/text.h"
 #include "prefetch/doze.h"
 #include "prefetch/engine.h"
-#include "prefetch/store.h"
-#include "prefetch/text.h"
+#include "prefetch/model/store.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <ftw.h>

@@ -1,4 +1,4 @@
-#include "prefetch/jobs.h"
+#include "prefetch/fetch/jobs.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -3,7 +3,7 @@
 
 #include "predictor/numbers.h"
 #include "predictor/predictor.h"
-#include "tools/command.h"
+#include "tools/cli/common/command.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

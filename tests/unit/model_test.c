@@ -1,6 +1,6 @@
-#include "prefetch/model_format.h"
-#include "prefetch/text.h"
-#include "tests/heap.h"
+#include "prefetch/base/text.h"
+#include "prefetch/model/format.h"
+#include "tests/support/heap.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <errno.h>

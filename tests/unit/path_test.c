@@ -1,5 +1,5 @@
 #include "predictor/allocator.h"
-#include "prefetch/path.h"
+#include "prefetch/base/path.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <fnmatch.h>

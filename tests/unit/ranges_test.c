@@ -1,6 +1,6 @@
-#include "prefetch/bounds.h"
-#include "prefetch/ranges.h"
-#include "tests/heap.h"
+#include "prefetch/base/bounds.h"
+#include "prefetch/model/ranges.h"
+#include "tests/support/heap.h"
 #include "tests/unit/prefetch_test.h"
 
 enum { BLOCKS = 400, JOINED_GAP = 8 };

@@ -1,6 +1,6 @@
-#include "prefetch/bounds.h"
-#include "prefetch/recorder.h"
-#include "prefetch/sys.h"
+#include "prefetch/base/bounds.h"
+#include "prefetch/base/sys.h"
+#include "prefetch/record/recorder.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* The roster against a naive model, under random use. */
 #include "tests/unit/letters.h"
-#include "tools/simulate/roster.h"
+#include "tools/cli/simulate/roster.h"
 
 enum { KEYS = 100, STEPS = 3000 };
 

@@ -1,6 +1,6 @@
 #include "predictor/allocator.h"
-#include "prefetch/bounds.h"
-#include "prefetch/settings.h"
+#include "prefetch/base/bounds.h"
+#include "prefetch/base/settings.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <stdio.h>

@@ -1,5 +1,5 @@
 #include "predictor/allocator.h"
-#include "prefetch/signature.h"
+#include "prefetch/model/signature.h"
 #include "tests/unit/prefetch_test.h"
 
 static struct signature sign(const char *folder, const char *const *words)

@@ -1,6 +1,6 @@
 /* Files are letters here, and every launch starts with A. */
 #include "predictor/walk.h"
-#include "tests/heap.h"
+#include "tests/support/heap.h"
 #include "tests/unit/prefetch_test.h"
 
 #include <errno.h>

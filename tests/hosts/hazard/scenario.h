@@ -3,11 +3,11 @@
  * $SCENARIO. Without one it reads the files of the folder $CROWD, so that the library learns them. With $COLD
  * set, a scenario starts when the library has fetched the first of those, and the rest are on their way.
  *
- * tests/test_hazards.py runs every scenario that it finds in this folder.
+ * tests/hazards/test_hazards.py runs every scenario that it finds in this folder.
  */
 #pragma once
 
-#include "prefetch/sys.h"
+#include "prefetch/base/sys.h"
 
 #include <signal.h>
 #include <stdio.h>

@@ -1,0 +1,9 @@
+prefetch_sources += files(
+  'arena.c',
+  'cpu.c',
+  'path.c',
+  'settings.c',
+  'sort.c',
+  'sys.c',
+  'text.c',
+)

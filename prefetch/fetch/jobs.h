@@ -1,0 +1,64 @@
+/* The work to be fetched, and the order in which to hand it out. Not for two threads at a time. */
+#pragma once
+
+#include "prefetch/base/arena.h"
+#include "prefetch/fetch/io.h"
+
+/* From 1 on; 0 is none. */
+typedef uint32_t job_id;
+
+struct job {
+	const void *owner; /* NULL if nobody wants it */
+	struct ranges ranges;
+	uint64_t started, ended, bytes;
+	file_id file, folder;
+	uint32_t next_block, end_block; /* what has yet to be handed out lies between them */
+	uint16_t next_range;
+	uint8_t op, running;
+	bool begun, handed_out, probed;
+};
+
+/* Start it zeroed, with jobs_init. Paths and ranges never move, while the arrays may. */
+struct jobs {
+	struct arena arena;
+	struct path_table paths;
+	struct path_state *states; /* by path */
+	size_t state_capacity;
+
+	struct job *items; /* by id */
+	size_t count, capacity;
+	job_id next_head;
+	job_id reached; /* the furthest that any host has; none if there is no host to follow */
+	struct id_queue {
+		uint64_t *items;
+		size_t count, capacity, next;
+	} large,         /* jobs with ranges */
+	        folders; /* the first job within, shifted up, and the path */
+
+	uint32_t bulk_running;
+	bool limits_crowds;
+	uint64_t lone_time; /* about what a miss takes when no other worker is in its folder */
+};
+
+struct task {
+	struct piece piece;
+	job_id job; /* none for a folder */
+	bool bulk, alone;
+};
+
+void jobs_init(struct jobs *jobs);
+
+/* Returns a job that covers `step`, old or new; or 0 without memory. */
+job_id jobs_add(struct jobs *jobs, const char *path, const struct step *step);
+
+void jobs_want(struct jobs *jobs, job_id id, const void *owner, bool take_over);
+
+/* The fewer, the further the work is ahead of the host. Never 0. */
+uint32_t jobs_wanted_workers(const struct jobs *jobs);
+
+/* Whether a task could be taken now. Completing another may make one so. */
+bool jobs_have_task(struct jobs *jobs);
+bool jobs_take(struct jobs *jobs, struct task *ret);
+
+/* `bytes` is what fetch returned. Returns whether the task had to wait for storage. */
+bool jobs_complete(struct jobs *jobs, const struct task *task, int64_t bytes, uint64_t start, uint64_t end);

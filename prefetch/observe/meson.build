@@ -1,0 +1,6 @@
+prefetch_sources += files(
+  'launch.c',
+  'loader.c',
+  'locales.c',
+  'survey.c',
+)

@@ -1,0 +1,5 @@
+prefetch_sources += files(
+  'identity.c',
+  'recorder.c',
+  'relay.c',
+)

@@ -1,0 +1,36 @@
+/*
+ * How the processes under `fprefetch run` reach its helper: one memfd, which they open through the helper's
+ * /proc/PID/fd. It holds this header and then a recorder for each process. Recorder 0 is the launcher's, so
+ * that its engine is at work before the program is loaded; the program takes it over.
+ */
+#pragma once
+
+#include "prefetch/record/recorder.h"
+
+#define RELAY_VARIABLE "FPREFETCH_HELPER" /* PID:FD:INODE */
+
+enum { RELAY_SLOTS = 256, RELAY_CLOSED = 1 << 30 };
+
+struct relay {
+	uint64_t layout;  /* a library from another release keeps out */
+	uint64_t view;    /* and so does a process to which paths mean other files */
+	uint32_t helper;  /* its pid, once it is known */
+	uint32_t claimed; /* slots given out, or RELAY_CLOSED */
+	uint32_t changes; /* a futex: a slot became ready or an engine ended */
+	bool first_taken;
+	bool ready[RELAY_SLOTS];
+};
+
+static inline uint64_t relay_offset(unsigned slot)
+{
+	return (uint64_t)(slot + 1) * RECORDER_SIZE;
+}
+
+/* Fills in what relay_attach checks. */
+void relay_init(struct relay *relay);
+
+/* Returns a recorder that the helper named by `variable` will serve, or NULL. */
+struct recorder *relay_attach(const char *variable, const struct identity *identity);
+
+/* Maps part of the memfd; NULL on failure. */
+void *relay_map(int fd, uint64_t offset, size_t size);

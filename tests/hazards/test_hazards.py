@@ -1,0 +1,109 @@
+"""Each scenario ends the same with the library as without: with no model, and while files are being fetched."""
+
+import os
+import re
+import signal
+
+import pytest
+
+from launches import ACTOR, WAYS, launch, read_log
+from scenarios import CONTAINER, HOSTS, NEWER_CALLS, OLD_KERNEL, outcome, rules, scenario_names, write_filter
+from support import LIBRARY, ROOT, require_program, run
+
+# The others end with status 0, having printed "done".
+STATUSES = {
+    "main_thread_exits_by_number": 7,
+    "exit_from_a_second_thread": 7,
+    "exit_from_a_signal_handler": 7,
+    "exit_quickly": 7,
+    "exit_by_number": 7,
+    "death_by_signal": -signal.SIGTERM,
+}
+BEYOND_SANITIZERS = re.compile("errno_is_zero|before_the_constructor|address_space|memory_is_locked|--as|--data|beside")
+
+
+@pytest.fixture(autouse=True)
+def skip_what_sanitizers_break(request):
+    if os.environ.get("TEST_SANITIZED") and BEYOND_SANITIZERS.search(request.node.name):
+        pytest.skip("a sanitizer must start first, changes errno as it does, and maps terabytes")
+
+
+def check(rehearsal, name, ways, prefix=()):
+    status, output, errors = expected = rehearsal.reference(name, prefix)
+    assert (status, errors) == (STATUSES.get(name, 0), "")
+    assert status or output.endswith("done\n")
+    assert rehearsal.play(name, "preload", prefix) == expected
+    for way in ways:
+        assert rehearsal.play_cold(name, way, prefix) == expected, way
+
+
+@pytest.mark.parametrize("name", scenario_names())
+def test_scenario(rehearsal, name):
+    check(rehearsal, name, WAYS)
+
+
+@pytest.mark.parametrize("refusal", [OLD_KERNEL, CONTAINER], ids=["ENOSYS", "EPERM"])
+@pytest.mark.parametrize("name", [*scenario_names("descriptors"), "blocked_signal_waits_for_the_host"])
+def test_scenario_without_newer_system_calls(rehearsal, tmp_path, name, refusal):
+    confined = [HOSTS / "confine", write_filter(tmp_path / "filter", rules(refusal, *NEWER_CALLS)), "--"]
+    check(rehearsal, name, WAYS if name == "record_lock_is_kept" else ["preload"], confined)
+
+
+def test_threads_have_left_the_group_when_unshare_is_called(rehearsal):
+    expected = rehearsal.reference("user_namespace_is_entered")
+    assert {rehearsal.play("user_namespace_is_entered", "preload") for _ in range(50)} == {expected}
+
+
+def test_parent_goes_on_recording_after_a_vfork_child_retreats(rehearsal, tmp_path):
+    log = tmp_path / "log"
+    assert rehearsal.play("vfork_child_leaves_its_parent_alone", "preload", FPREFETCH_LOG=log)[0] == 0
+    assert read_log(log, path=rehearsal.scratch / "after-vfork")
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["first", "second"])
+def test_beside_a_library_that_wraps_and_allocates(rehearsal, order):
+    neighbour, name = str(HOSTS / "libneighbour.so"), "calls_before_the_constructor_work"
+    both = " ".join([str(LIBRARY), neighbour][::order])
+    expected = rehearsal.play(name, "plain", LD_PRELOAD=neighbour)
+    assert expected == (0, "/etc/passwd\n/etc/passwd\ndone\n", "")
+    assert rehearsal.play(name, "plain", LD_PRELOAD=both) == expected
+    assert rehearsal.play_cold(name, "plain", LD_PRELOAD=both) == expected
+
+
+@pytest.mark.parametrize("limit", ["--as=20000000", "--data=2000000", "--nproc=1", "--stack=unlimited", "--nofile=4",
+                                   "--fsize=0", "--sigpending=0"])
+@pytest.mark.parametrize("way", WAYS)
+def test_tight_limits(way, limit):
+    command = [require_program("prlimit"), limit, "cat", "/etc/passwd"]
+    expected = outcome(launch(*command, way="plain"))
+    assert expected[0] == 0
+    assert [outcome(launch(*command, way=way)) for _ in range(2)] == [expected] * 2
+
+
+@pytest.mark.parametrize("script", ["exec 100>out; echo hi >&100; cat out", "ls /proc/self/fd", "env -i env",
+                                    "grep -E '^Sig(Blk|Ign|Cgt)' /proc/self/status", "ulimit -a"])
+def test_shell_sees_no_difference(tmp_path, script):
+    command = [require_program("bash"), "-c", script]
+    expected = outcome(launch(*command, way="plain", cwd=tmp_path))
+    assert expected[0] == 0
+    assert [outcome(launch(*command, way=way, cwd=tmp_path)) for way in WAYS] == [expected] * 2
+
+
+def test_parsing_a_setting_raises_no_floating_point_exception(rehearsal):
+    name = "floating_point_traps_do_not_fire"
+    assert rehearsal.play(name, "preload", FPREFETCH_ALPHA=0.3) == rehearsal.reference(name)
+
+
+def test_children_of_a_browser_are_left_alone(tmp_path):
+    for argument, is_recorded in ("--type=other", True), ("--type=zygote", False):
+        log = tmp_path / argument
+        launch(ACTOR, "read:/etc/passwd", "_exit", argument, env={"FPREFETCH_LOG": log})
+        assert log.exists() == is_recorded
+
+
+def test_manual_names_every_scenario_and_only_tests_that_exist():
+    named = set(re.findall(r"`([a-z]+(?:_[a-z*]+){1,})`", (ROOT / "docs/internals/hazards.md").read_text()))
+    patterns = {name: re.compile(name.replace("*", ".*")) for name in named}
+    tests = re.findall(r"^def (test_\w+)", run("sh", "-c", "cat tests/*/test_*.py", cwd=ROOT).stdout, re.M)
+    assert [name for name in scenario_names() if not any(p.fullmatch(name) for p in patterns.values())] == []
+    assert [name for name in named if name.startswith("test_") and not any(map(patterns[name].fullmatch, tests))] == []

@@ -1,0 +1,6 @@
+command_sources += files(
+  'bench.c',
+  'comparison.c',
+  'output.c',
+  'trial.c',
+)

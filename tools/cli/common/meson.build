@@ -1,0 +1,15 @@
+thread_source = files('thread.c')
+command_sources += thread_source + files(
+  'command.c',
+  'display.c',
+  'html.c',
+  'input.c',
+  'json.c',
+  'locate.c',
+  'logfile.c',
+  'models.c',
+  'page_cache.c',
+  'suggest.c',
+  'summary.c',
+  'unpack.c',
+)

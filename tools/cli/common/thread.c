@@ -1,0 +1,54 @@
+/* prefetch/base/thread.h for the command, which has no host to hide from. */
+#include "prefetch/base/thread.h"
+
+#include "prefetch/base/sys.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+
+enum { STACK_SIZE = 256 << 10, UNSHARE_FIRST = 2 /* CLOSE_RANGE_UNSHARE */ };
+
+struct start {
+	void (*run)(void *);
+	void *argument;
+};
+
+static void *thread_main(void *argument)
+{
+	struct start start = *(struct start *)argument;
+
+	/* Growing a table that threads share stalls them all for tens of milliseconds. */
+	sys(SYS_close_range, 3, ~0U, UNSHARE_FIRST);
+	free(argument);
+	start.run(start.argument);
+	return NULL;
+}
+
+bool thread_start(void (*run)(void *), void *argument)
+{
+	struct start *start = malloc(sizeof *start);
+	pthread_attr_t attributes;
+	sigset_t all, mask;
+	pthread_t thread;
+
+	if (!start)
+		return false;
+	*start = (struct start){ run, argument };
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, STACK_SIZE);
+	pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+	sigfillset(&all);
+	pthread_sigmask(SIG_SETMASK, &all, &mask);
+	int error = pthread_create(&thread, &attributes, thread_main, start);
+	pthread_sigmask(SIG_SETMASK, &mask, NULL);
+	pthread_attr_destroy(&attributes);
+	if (error)
+		free(start);
+	return !error;
+}
+
+bool thread_should_return(void)
+{
+	return false;
+}

@@ -1,0 +1,4 @@
+command_sources += files(
+  'helper.c',
+  'run.c',
+)

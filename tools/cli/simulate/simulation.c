@@ -1,0 +1,131 @@
+#include "tools/cli/simulate/simulation.h"
+
+#include "tools/cli/common/command.h"
+#include "tools/cli/simulate/metrics.h"
+
+#include <stdlib.h>
+
+static struct cache *make_caches(const struct simulation *simulation)
+{
+	const struct plan *plan = simulation->plan;
+	struct cache *caches = must(calloc(simulation->cache_count + 1, sizeof *caches));
+
+	for (size_t i = 0; i < simulation->cache_count; i++)
+		caches[i] =
+		        cache_make(plan->policies[i / plan->size_count], plan->sizes[i % plan->size_count]);
+	return caches;
+}
+
+static struct contender *add_contender(struct simulation *simulation, const char *spec, enum scope_kind scope,
+                                       double alpha)
+{
+	struct contender *contender = &simulation->contenders[simulation->contender_count++];
+
+	*contender = (struct contender){
+		.spec = spec,
+		.scope = &simulation->scopes[scope],
+		.caches = make_caches(simulation),
+		.cache_count = simulation->cache_count,
+		.distance = simulation->plan->distance,
+	};
+	if (predictor_new(spec, alpha, &simulation->predictor_memory.allocator, &contender->predictor) < 0)
+		die("cannot set up the predictor %s", spec);
+	simulation->uses_scope[scope] = true;
+	return contender;
+}
+
+static void add_results(struct simulation *simulation, const char *spec, enum scope_kind scope)
+{
+	const struct plan *plan = simulation->plan;
+	const struct contender *contender = NULL;
+
+	for (size_t i = 0; i < plan->alpha_count; i++) {
+		if (!contender || contender->predictor->kind->weighs_alpha)
+			contender = add_contender(simulation, spec, scope, plan->alphas[i]);
+		simulation->results[simulation->result_count++] =
+		        (struct result){ contender, plan->alphas[i] };
+	}
+}
+
+struct simulation *simulation_new(const struct plan *plan)
+{
+	struct simulation *simulation = must(calloc(1, sizeof *simulation));
+	size_t combinations = plan->spec_count * plan->scope_count * plan->alpha_count;
+
+	simulation->plan = plan;
+	arena_init(&simulation->predictor_memory);
+	simulation->processes.limit = plan->process_limit;
+	simulation->contenders = must(calloc(combinations, sizeof *simulation->contenders));
+	simulation->results = must(calloc(combinations, sizeof *simulation->results));
+	simulation->cache_count = plan->policy_count * plan->size_count;
+	simulation->caches = make_caches(simulation);
+	for (enum scope_kind kind = 0; kind < SCOPE_KINDS; kind++)
+		simulation->scopes[kind] = scope_make(kind);
+	for (size_t spec = 0; spec < plan->spec_count; spec++)
+		for (size_t scope = 0; scope < plan->scope_count; scope++)
+			add_results(simulation, plan->specs[spec], plan->scopes[scope]);
+	return simulation;
+}
+
+void simulation_free(struct simulation *simulation)
+{
+	for (size_t i = 0; i < simulation->contender_count; i++)
+		contender_free(&simulation->contenders[i]);
+	for (size_t i = 0; i < simulation->cache_count; i++)
+		cache_free(&simulation->caches[i]);
+	for (int kind = 0; kind < SCOPE_KINDS; kind++)
+		scope_free(&simulation->scopes[kind]);
+	arena_release(&simulation->predictor_memory);
+	roster_free(&simulation->processes);
+	free(simulation->contenders);
+	free(simulation->results);
+	free(simulation->caches);
+	free(simulation);
+}
+
+static void simulate(struct simulation *simulation, const struct reference *reference)
+{
+	uint64_t key = pair_key(reference->pid, reference->program);
+	uint32_t process = roster_touch(&simulation->processes, key);
+	bool is_new = !process;
+	struct step steps[SCOPE_KINDS];
+
+	if (is_new)
+		process = roster_add(&simulation->processes, key);
+	for (int kind = 0; kind < SCOPE_KINDS; kind++)
+		if (simulation->uses_scope[kind])
+			scope_step(&simulation->scopes[kind], reference, process, is_new, &steps[kind]);
+	for (size_t i = 0; i < simulation->contender_count; i++)
+		contender_step(&simulation->contenders[i], &steps[simulation->contenders[i].scope->kind]);
+	for (size_t i = 0; i < simulation->cache_count; i++)
+		cache_reference(&simulation->caches[i], reference->file);
+}
+
+void simulation_consume(void *consumer, const struct reference *references, size_t count)
+{
+	struct simulation *simulation = consumer;
+
+	for (int kind = 0; kind < SCOPE_KINDS; kind++)
+		if (simulation->uses_scope[kind])
+			scope_prefetch(&simulation->scopes[kind], references, count);
+	for (size_t i = 0; i < count; i++)
+		simulate(simulation, &references[i]);
+}
+
+static int compare_results(const void *first, const void *second)
+{
+	const struct result *a = first, *b = second;
+
+	if (a->alpha != b->alpha)
+		return a->alpha < b->alpha ? -1 : 1;
+	if (effective_miss_ratio(a) != effective_miss_ratio(b))
+		return effective_miss_ratio(a) < effective_miss_ratio(b) ? -1 : 1;
+	return (a->contender > b->contender) - (a->contender < b->contender);
+}
+
+void simulation_finish(struct simulation *simulation)
+{
+	for (size_t i = 0; i < simulation->result_count; i++)
+		simulation->results[i].score = contender_total(simulation->results[i].contender);
+	qsort(simulation->results, simulation->result_count, sizeof *simulation->results, compare_results);
+}

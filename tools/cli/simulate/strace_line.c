@@ -1,0 +1,335 @@
+#include "tools/cli/simulate/strace_line.h"
+
+#include "tools/cli/common/command.h"
+
+#include <ctype.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A larger number at the start of a line is a time in seconds. Smaller times come from -r. */
+enum { HIGHEST_PID = 1 << 22, MICROSECONDS = 1000000 };
+
+static const struct call_syntax other_call = { "", CALL_OTHER };
+static const struct call_syntax calls[] = {
+	{ "openat", CALL_OPEN, true, true },
+	{ "open", CALL_OPEN, false, true },
+	{ "openat2", CALL_OPEN, true, true },
+	{ "creat", CALL_OPEN, false, true },
+	{ "execve", CALL_EXEC, false, true },
+	{ "execveat", CALL_EXEC, true, true },
+	{ "clone", CALL_FORK },
+	{ "clone2", CALL_FORK },
+	{ "clone3", CALL_FORK },
+	{ "vfork", CALL_FORK },
+	{ "fork", CALL_FORK },
+	{ "fchdir", CALL_CHDIR, true },
+	{ "chdir", CALL_CHDIR, false, true },
+	{ "getcwd", CALL_GETCWD, false, true },
+	{ "dup", CALL_DUP, true },
+	{ "dup2", CALL_DUP, true },
+	{ "dup3", CALL_DUP, true },
+	{ "fcntl", CALL_DUP, true },
+	{ "fcntl64", CALL_DUP, true },
+};
+
+static bool is_digit(char c)
+{
+	return c >= '0' && c <= '9';
+}
+
+static bool take(const char **text, const char *prefix)
+{
+	size_t length = strlen(prefix);
+
+	if (strncmp(*text, prefix, length) != 0)
+		return false;
+	*text += length;
+	return true;
+}
+
+static const char *skip_blanks(const char *text)
+{
+	return text + strspn(text, " \t");
+}
+
+/* Saturates, far enough below the limit that the result can be turned into microseconds. */
+static int64_t take_number(const char **text)
+{
+	int64_t number = 0;
+
+	for (; is_digit(**text); ++*text)
+		number = number < UINT32_MAX / 10 ? number * 10 + (**text - '0') : UINT32_MAX;
+	return number;
+}
+
+/* "123" or "[pid 123]", either with the "<name>" of -Y. */
+static uint32_t take_pid(const char **text)
+{
+	const char *next = *text;
+	bool bracketed = take(&next, "[pid");
+
+	if (bracketed)
+		next = skip_blanks(next);
+	int64_t pid = take_number(&next);
+	if (*next == '<' && strchr(next, '>'))
+		next = strchr(next, '>') + 1;
+	if (!pid || pid > HIGHEST_PID || (bracketed && !take(&next, "]")) || !isblank((unsigned char)*next))
+		return 0;
+	*text = skip_blanks(next);
+	return (uint32_t)pid;
+}
+
+static int64_t take_time(const char **text)
+{
+	const char *next = *text;
+	int64_t seconds = take_number(&next), fraction = 0;
+	bool of_day = false;
+
+	if (next == *text)
+		return NO_TIME;
+	for (int i = 0; i < 2 && take(&next, ":"); i++) {
+		seconds = seconds * 60 + take_number(&next) % 60;
+		of_day = true;
+	}
+	if (take(&next, "."))
+		for (int scale = MICROSECONDS / 10; is_digit(*next); scale /= 10)
+			fraction += scale * (*next++ - '0');
+	if (!isblank((unsigned char)*next))
+		return NO_TIME;
+	*text = skip_blanks(next);
+	return of_day || seconds > HIGHEST_PID ? seconds % UINT32_MAX * MICROSECONDS + fraction : NO_TIME;
+}
+
+/* "(+ 0.000123)" from -r beside -t, "[ 257]" from -n and "[00007f...]" from -i. */
+static const char *skip_extra_columns(const char *text)
+{
+	while (*text == '[' || *text == '(') {
+		const char *end = text + 1 + strspn(text + 1, " +.?0123456789abcdef");
+
+		if (*end != ']' && *end != ')')
+			break;
+		text = skip_blanks(end + 1);
+	}
+	return text;
+}
+
+static const struct call_syntax *take_name(const char **text)
+{
+	const char *name = *text;
+
+	if (*name < 'a' && *name != '_')
+		return NULL;
+	while ((**text >= 'a' && **text <= 'z') || is_digit(**text) || **text == '_')
+		++*text;
+	size_t length = (size_t)(*text - name);
+	for (const struct call_syntax *call = calls; call < calls + ARRAY_LENGTH(calls); call++)
+		if (*name == *call->name && !strncmp(name, call->name, length) && !call->name[length])
+			return call;
+	return length ? &other_call : NULL;
+}
+
+static struct strace_line parse_from_start(const char *text)
+{
+	struct strace_line line = { LINE_FOREIGN };
+
+	text = skip_blanks(text);
+	line.pid = take_pid(&text);
+	line.time = take_time(&text);
+	text = skip_extra_columns(text);
+	if (take(&text, "<... ")) {
+		line.syntax = take_name(&text);
+		if (line.syntax && take(&text, " resumed>"))
+			line.kind = LINE_RESUMED;
+	} else if (take(&text, "+++ exited ") || take(&text, "+++ killed ")) {
+		line.kind = LINE_EXIT;
+	} else if (take(&text, "+++ superseded ") || take(&text, "--- SIG") || take(&text, "--- stopped ") ||
+	           take(&text, "strace: ") || take(&text, "> /") || take(&text, "???")) {
+		line.kind = LINE_NOTICE;
+	} else {
+		line.syntax = take_name(&text);
+		if (line.syntax && take(&text, "("))
+			line.kind = LINE_CALL;
+	}
+	line.rest = text;
+	return line;
+}
+
+/* Whether `name(` is followed by what that call's arguments start with, and so is not just some text. */
+static bool looks_like_call(const struct call_syntax *call, const char *rest)
+{
+	if (call->takes_descriptor)
+		return is_digit(*rest) || take(&rest, "AT_FDCWD");
+	if (call->takes_path)
+		return *rest == '"';
+	return take(&rest, "child_stack=") || take(&rest, "{flags=") || take(&rest, "strace: ") ||
+	       (strstr(call->name, "fork") && (take(&rest, " <") || take(&rest, ") ")));
+}
+
+/* Finds a call behind output that did not end its line. Returns NULL if there is none. */
+static const char *find_buried_call(const char *text)
+{
+	const char *prefix = strstr(text, "[pid ");
+
+	if (prefix && prefix > text)
+		return prefix;
+	for (const char *bracket = text; (bracket = strchr(bracket, '(')); bracket++)
+		for (const struct call_syntax *call = calls; call < calls + ARRAY_LENGTH(calls); call++) {
+			size_t length = strlen(call->name), before = (size_t)(bracket - text);
+
+			if (before > length && !memcmp(bracket - length, call->name, length) &&
+			    looks_like_call(call, bracket + 1))
+				return bracket - length;
+		}
+	return NULL;
+}
+
+/* Real calls whose names end like one of ours. */
+static bool is_namesake(const char *buried)
+{
+	return buried[-1] == '_' || (buried[-1] == 's' && !strncmp(buried, "open(", 5));
+}
+
+static uint32_t find_attached(const char *text)
+{
+	size_t length = strlen(text), suffix = strlen(" attached");
+
+	if (length <= suffix || strcmp(text + length - suffix, " attached") != 0)
+		return 0;
+	const char *digits = text + length - suffix;
+	while (digits > text && is_digit(digits[-1]))
+		digits--;
+	size_t word = strlen("Process ");
+	return (size_t)(digits - text) >= word && !memcmp(digits - word, "Process ", word) ? take_pid(&digits)
+	                                                                                   : 0;
+}
+
+struct strace_line strace_parse_line(const char *text)
+{
+	struct strace_line line = parse_from_start(text);
+	const char *buried = NULL;
+
+	if (line.kind == LINE_FOREIGN) {
+		buried = find_buried_call(text);
+	} else if (line.kind == LINE_CALL && line.syntax == &other_call) {
+		/* Output that ends in a word runs into the call's name, as in "doneopenat(". */
+		buried = find_buried_call(text);
+		if (buried && (strchr(buried, '(') != line.rest - 1 || is_namesake(buried)))
+			buried = NULL;
+	}
+	if (buried)
+		line = parse_from_start(buried);
+	line.attached = find_attached(text);
+	if (line.kind == LINE_FOREIGN) {
+		line.rest = text;
+		line.pid = 0;
+		if (line.attached)
+			line.kind = LINE_NOTICE;
+	}
+	return line;
+}
+
+/* Returns the `closer` that ends the escaped text, or NULL. */
+static const char *find_closer(const char *text, char closer)
+{
+	for (; *text && *text != closer; text++)
+		text += text[0] == '\\' && text[1];
+	return *text ? text : NULL;
+}
+
+struct call_result strace_parse_result(const char *rest, bool after_quotes)
+{
+	while (rest && (rest = strpbrk(rest, after_quotes ? ")\"" : ")"))) {
+		if (*rest++ == '"') {
+			rest = find_closer(rest, '"');
+			rest = rest ? rest + 1 : NULL;
+			continue;
+		}
+		const char *value = skip_blanks(rest);
+		if (value == rest || !take(&value, "= "))
+			continue;
+		if (is_digit(*value))
+			return (struct call_result){ RESULT_OK, (uint32_t)take_number(&value) };
+		if (*value == '?' || (*value == '-' && is_digit(value[1])))
+			return (struct call_result){ *value == '?' ? RESULT_UNKNOWN : RESULT_FAILED };
+	}
+	return (struct call_result){ RESULT_MISSING };
+}
+
+static int take_digits(const char **text, int base, int most)
+{
+	static const char digits[] = "0123456789abcdef";
+	const char *digit;
+	int value = 0;
+
+	for (; most && (digit = memchr(digits, tolower((unsigned char)**text), (size_t)base));
+	     most--, ++*text)
+		value = value * base + (int)(digit - digits);
+	return value;
+}
+
+/* `*text` is just past a backslash. */
+static char take_escape(const char **text)
+{
+	static const char letters[] = "tnvfr", codes[] = "\t\n\v\f\r";
+
+	if (take(text, "x"))
+		return (char)take_digits(text, 16, 2);
+	if (**text >= '0' && **text <= '7')
+		return (char)take_digits(text, 8, 3);
+	char escaped = *(*text)++;
+	const char *letter = strchr(letters, escaped);
+	return letter ? codes[letter - letters] : escaped;
+}
+
+/* `*text` is at the opening quote or bracket. Returns NULL if nothing closes it. */
+static char *take_string(const char **text, char closer)
+{
+	const char *from = *text + 1, *end = find_closer(from, closer);
+
+	if (!end)
+		return NULL;
+	char *string = must(malloc((size_t)(end - from) + 1)), *to = string;
+	while (from < end)
+		*to++ = take(&from, "\\") ? take_escape(&from) : *from++;
+	*to = '\0';
+	*text = end + 1;
+	return string;
+}
+
+static bool take_descriptor(const char **text, struct call_arguments *arguments)
+{
+	if (!take(text, "AT_FDCWD") && !take(text, "-100")) {
+		bool negative = take(text, "-");
+
+		if (!is_digit(**text))
+			return false;
+		int64_t number = take_number(text);
+		arguments->descriptor = negative || number > INT_MAX ? -1 : (int)number;
+	}
+	if (**text == '<')
+		arguments->descriptor_path = take_string(text, '>');
+	return true;
+}
+
+const char *strace_parse_arguments(const struct call_syntax *syntax, const char *rest,
+                                   struct call_arguments *ret)
+{
+	*ret = (struct call_arguments){ CURRENT_FOLDER };
+	if (syntax->takes_descriptor && !take_descriptor(&rest, ret))
+		return NULL;
+	if (!syntax->takes_path)
+		return rest;
+	if (syntax->takes_descriptor)
+		rest += strcspn(rest, "\""); /* past the comma, and any "(deleted)" or comment before it */
+	if (*rest == '"')
+		ret->path = take_string(&rest, '"');
+	return ret->path ? rest : NULL;
+}
+
+void call_arguments_free(struct call_arguments *arguments)
+{
+	free(arguments->descriptor_path);
+	free(arguments->path);
+	*arguments = (struct call_arguments){ CURRENT_FOLDER };
+}

@@ -1,0 +1,79 @@
+/* fprefetch forget: removes models, and no other file that shares their folder. */
+#include "tools/cli/common/commands.h"
+#include "tools/cli/common/display.h"
+#include "tools/cli/common/models.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+static const struct command_option options[] = {
+	{ "all", NULL, "forget every program" },
+	{ NULL },
+};
+
+struct removal {
+	struct models models;
+	size_t count;
+	bool failed;
+};
+
+static void remove_file(void *context, const struct model_file *file)
+{
+	struct removal *removal = context;
+
+	if (unlinkat(removal->models.store, file->name, 0) && errno != ENOENT) {
+		warning("cannot remove %s/%s: %m", removal->models.settings.store, file->name);
+		removal->failed = true;
+		return;
+	}
+	removal->count++;
+	fputs("Forgot ", stdout);
+	print_text(stdout, file->error ? file->name : model_program(&file->model));
+	putchar('\n');
+}
+
+static int forget(int argc, char **argv)
+{
+	struct removal removal = { 0 };
+	bool all = false;
+
+	while (next_option(&forget_command, argc, argv) >= 0)
+		all = true;
+	if (all == (optind < argc))
+		usage_error(&forget_command,
+		            all ? "give programs or --all, not both" : "name a program, or give --all");
+	models_open(&removal.models);
+	if (all)
+		models_each(&removal.models, remove_file, &removal);
+	for (int i = optind; i < argc; i++) {
+		struct model_file file;
+
+		if (models_find(&removal.models, argv[i], &file)) {
+			remove_file(&removal, &file);
+			model_file_release(&file);
+		} else {
+			removal.failed = true;
+		}
+	}
+
+	if (removal.count) {
+		struct arena arena;
+
+		arena_init(&arena);
+		store_trim(removal.models.store,
+		           &arena.allocator); /* for the marks that led to those models */
+		arena_release(&arena);
+	} else if (!removal.failed) {
+		puts("There were no models.");
+	}
+	return removal.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+const struct command forget_command = {
+	.name = "forget",
+	.operands = "[PROGRAM...]",
+	.summary = "Remove the models of the named programs, or of all.",
+	.example = "fprefetch forget python3",
+	.options = options,
+	.run = forget,
+};
