@@ -16,7 +16,7 @@ enum {
 };
 
 /* From the end, where the host has not been yet. It gives way when the host asks for something. */
-static bool glance_finds_cold(const struct launch *launch, struct fetcher *fetcher, size_t foreseen)
+static bool glance_finds_cold(const struct launch *launch, struct pool *pool, size_t foreseen)
 {
 	const struct forecast *forecast = launch->forecast;
 	const struct recorder *recorder = launch->recorder;
@@ -33,13 +33,13 @@ static bool glance_finds_cold(const struct launch *launch, struct fetcher *fetch
 		if (LOAD(recorder->asked) != LOAD(recorder->answered) || thread_should_return())
 			break;
 		if (!path_is_off_limits(path, &launch->identity->settings, &automounts) &&
-		    fetcher_would_wait(fetcher, path, step->op, step->ranges))
+		    pool_would_wait(pool, path, step->op, step->ranges))
 			return true;
 	}
 	return false;
 }
 
-bool doze_unless_cold(const struct launch *launch, struct fetcher *fetcher, struct doze *ret)
+bool doze_unless_cold(const struct launch *launch, struct pool *pool, struct doze *ret)
 {
 	const struct forecast *forecast = launch->forecast;
 
@@ -51,7 +51,7 @@ bool doze_unless_cold(const struct launch *launch, struct fetcher *fetcher, stru
 		ret->foreseen += forecast_foresaw(forecast, file);
 	}
 	STORE(launch->recorder->probing, true);
-	ret->on = !glance_finds_cold(launch, fetcher, ret->foreseen);
+	ret->on = !glance_finds_cold(launch, pool, ret->foreseen);
 	STORE(launch->recorder->probing, false);
 	return !ret->on;
 }

@@ -17,7 +17,7 @@ struct doze {
 };
 
 /* Tries a few of the foreseen files, and returns whether one is cold. If not, it may turn `ret` on. */
-bool doze_unless_cold(const struct launch *launch, struct fetcher *fetcher, struct doze *ret);
+bool doze_unless_cold(const struct launch *launch, struct pool *pool, struct doze *ret);
 
 /* `silence` is the time since the host's latest new file. */
 bool doze_is_disturbed(const struct doze *doze, uint64_t silence);

@@ -31,7 +31,7 @@ enum {
 struct engine {
 	struct arena arena;
 	struct recorder *recorder;
-	struct fetcher *fetcher;
+	struct pool *pool;
 	struct plan *plan;
 	struct doze doze;
 	struct log log;
@@ -45,7 +45,7 @@ struct engine {
 	struct identity identity; /* a copy that the host cannot change */
 };
 
-struct engine *engine_new(struct recorder *recorder, struct fetcher *shared)
+struct engine *engine_new(struct recorder *recorder, struct pool *shared)
 {
 	struct engine *engine = sys_map(sizeof *engine, MAP_PRIVATE);
 
@@ -53,7 +53,7 @@ struct engine *engine_new(struct recorder *recorder, struct fetcher *shared)
 		return NULL;
 	arena_init(&engine->arena);
 	engine->recorder = recorder;
-	engine->fetcher = shared;
+	engine->pool = shared;
 	engine->inside = !shared;
 	engine->born = engine->last_touch = sys_clock(CLOCK_MONOTONIC);
 	engine->next_checkpoint = engine->born + FIRST_CHECKPOINT;
@@ -70,7 +70,7 @@ struct engine *engine_new(struct recorder *recorder, struct fetcher *shared)
 static bool is_cold(const struct engine *engine)
 {
 	return engine->fetching || LOAD(engine->recorder->missed) ||
-	       (engine->fetcher && fetcher_has_started(engine->fetcher));
+	       (engine->pool && pool_has_started(engine->pool));
 }
 
 static int find_program(const struct engine *engine, char ret[PATH_MAX])
@@ -97,7 +97,7 @@ static void observe(void *context, file_id file)
 static void make_plan(struct engine *engine)
 {
 	engine->doze.on = false;
-	engine->plan = plan_new(engine->launch.forecast, engine->fetcher, &engine->identity.settings,
+	engine->plan = plan_new(engine->launch.forecast, engine->pool, &engine->identity.settings,
 	                        &engine->recorder->ending);
 	launch_retell(&engine->launch, observe, engine);
 }
@@ -121,11 +121,11 @@ static bool prepare(struct engine *engine)
 	    (LOAD(engine->recorder->ending) && !logging))
 		return logging || settings_allow_learning(settings);
 	if (engine->inside)
-		engine->fetcher = fetcher_new(settings);
-	if (!engine->fetcher)
+		engine->pool = pool_new(settings);
+	if (!engine->pool)
 		return true;
 	if (engine->inside && forecast->exact && !logging && !is_cold(engine)) {
-		engine->fetching = doze_unless_cold(&engine->launch, engine->fetcher, &engine->doze);
+		engine->fetching = doze_unless_cold(&engine->launch, engine->pool, &engine->doze);
 		STORE(engine->recorder->needs_no_survey, engine->doze.on);
 	}
 	if (!engine->doze.on)
@@ -146,20 +146,20 @@ static void supply(struct engine *engine, uint32_t asked)
 		queued = true;
 		engine->fetching = is_cold(engine);
 		if (engine->fetching)
-			fetcher_start(engine->fetcher);
+			pool_start(engine->pool);
 		if (LOAD(recorder->ending) && !recorder->logging)
 			return;
 	}
 	engine->needs_probe |= queued;
 	if (engine->needs_probe && !is_cold(engine)) {
 		STORE(recorder->probing, true);
-		engine->fetching = fetcher_probe(engine->fetcher, &recorder->asked, asked);
+		engine->fetching = pool_probe(engine->pool, &recorder->asked, asked);
 		STORE(recorder->probing, false);
 		engine->needs_probe = LOAD(recorder->asked) != asked || thread_should_return();
 	}
 	engine->fetching = is_cold(engine);
 	if (engine->fetching)
-		fetcher_start(engine->fetcher);
+		pool_start(engine->pool);
 	STORE(recorder->needs_no_survey,
 	      !engine->fetching && engine->launch.forecast->exact && !recorder->logging);
 }
@@ -223,11 +223,11 @@ static bool finish(struct engine *engine, bool host_is_there)
 
 	if (engine->plan)
 		plan_abandon(engine->plan, !engine->inside && ending == ENDED_BY_EXEC);
-	if (engine->fetcher && ending == ENDED_BY_RETREAT) {
-		fetcher_halt(engine->fetcher);
-		fetcher_wait(engine->fetcher, RETREAT_PATIENCE);
+	if (engine->pool && ending == ENDED_BY_RETREAT) {
+		pool_halt(engine->pool);
+		pool_wait(engine->pool, RETREAT_PATIENCE);
 		if (!engine->inside)
-			fetcher_resume(engine->fetcher); /* for the other processes that share it */
+			pool_resume(engine->pool); /* for the other processes that share it */
 		ADD(recorder->heartbeat, 1);
 	}
 	if (engine->prepared && host_is_there) {
@@ -243,7 +243,7 @@ static bool finish(struct engine *engine, bool host_is_there)
 	if (engine->inside && ending == ENDED_BY_EXIT)
 		return true;
 	if (engine->inside)
-		fetcher_free(engine->fetcher);
+		pool_free(engine->pool);
 	arena_release(&engine->arena);
 	sys(SYS_munmap, engine, sizeof *engine);
 	return true;

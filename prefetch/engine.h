@@ -1,5 +1,5 @@
 /*
- * The background work for one process: it drains the recorder, feeds the predictor, keeps the fetcher
+ * The background work for one process: it drains the recorder, feeds the predictor, keeps the pool
  * supplied, and learns. It runs on a thread of the host's, or of the helper's under `fprefetch run`.
  */
 #pragma once
@@ -9,8 +9,8 @@
 
 struct engine;
 
-/* Given a fetcher, the engine shares it and looks at the host from outside. Given NULL, it is inside. */
-struct engine *engine_new(struct recorder *recorder, struct fetcher *shared);
+/* Given a pool, the engine shares it and looks at the host from outside. Given NULL, it is inside. */
+struct engine *engine_new(struct recorder *recorder, struct pool *shared);
 
 /*
  * Returns true when the launch is over, having freed the engine. Inside a host it also returns, false, when

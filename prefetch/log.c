@@ -214,7 +214,7 @@ static void add_access(struct writer *writer, const struct access *access)
 
 static void add_job(struct writer *writer, struct line line, job_id job, bool claim_bytes)
 {
-	struct job_report report = fetcher_report(writer->plan->fetcher, job, claim_bytes);
+	struct job_report report = pool_report(writer->plan->pool, job, claim_bytes);
 
 	line.bytes = &report.bytes;
 	line.fetch_start = report.started;
@@ -232,7 +232,7 @@ static bool add_prediction(struct writer *writer, file_id file, bool last)
 	const struct guess *guess = &plan->guesses[file];
 	const struct step *step = &plan->forecast->expected[file].step;
 	const struct touch *touch = launch_touch(writer->launch, file);
-	uint64_t ended = guess->job ? fetcher_report(plan->fetcher, guess->job, false).ended : 0;
+	uint64_t ended = guess->job ? pool_report(plan->pool, guess->job, false).ended : 0;
 	struct line line = {
 		.time = guess->time,
 		.event = "predict",

@@ -1,5 +1,5 @@
 /*
- * The route is what the latest walk accepted, in order of need. Its files are released to the fetcher all at
+ * The route is what the latest walk accepted, in order of need. Its files are released to the pool all at
  * once if the command line has been seen before. Otherwise they cost credit, which the host earns by
  * following the route, so a wrong guess at what it is stays cheap.
  */
@@ -82,7 +82,7 @@ static void descend(struct plan *plan, const struct forecast *parent, const stru
 		if (is_off_limits(plan, path) ||
 		    !ARRAY_RESERVE(lasting, plan->descents, plan->descent_capacity, plan->descent_count + 1))
 			continue;
-		job_id job = fetcher_add(plan->fetcher, path, step, plan, false);
+		job_id job = pool_add(plan->pool, path, step, plan, false);
 		if (job)
 			plan->descents[plan->descent_count++] =
 			        (struct descent){ job, child->foreseen[file] };
@@ -94,12 +94,12 @@ static void descend(struct plan *plan, const struct forecast *parent, const stru
 }
 
 static void for_each_job(struct plan *plan, const struct guess *guess,
-                         void (*act)(struct fetcher *, job_id, const void *))
+                         void (*act)(struct pool *, job_id, const void *))
 {
 	if (guess->job)
-		act(plan->fetcher, guess->job, plan);
+		act(plan->pool, guess->job, plan);
 	for (size_t i = guess->first_descent; i < guess->descent_end; i++)
-		act(plan->fetcher, plan->descents[i].job, plan);
+		act(plan->pool, plan->descents[i].job, plan);
 }
 
 static void release(struct plan *plan, file_id file, uint64_t now)
@@ -110,14 +110,14 @@ static void release(struct plan *plan, file_id file, uint64_t now)
 
 	guess->released = true;
 	if (guess->job) {
-		for_each_job(plan, guess, fetcher_revive);
+		for_each_job(plan, guess, pool_revive);
 		return;
 	}
 	if (is_off_limits(plan, path))
 		return;
 	guess->prediction = plan->marks[file];
 	guess->time = now;
-	guess->job = fetcher_add(plan->fetcher, path, step, plan, true);
+	guess->job = pool_add(plan->pool, path, step, plan, true);
 	guess->first_descent = plan->descent_count;
 	if (step->child)
 		descend(plan, plan->forecast, step, 0);
@@ -128,7 +128,7 @@ static void release(struct plan *plan, file_id file, uint64_t now)
 static void withdraw(struct plan *plan, struct guess *guess)
 {
 	if (guess->released)
-		for_each_job(plan, guess, fetcher_cancel);
+		for_each_job(plan, guess, pool_cancel);
 	guess->released = false;
 }
 
@@ -169,7 +169,7 @@ static uint32_t first_visible_rank(const struct forecast *forecast)
 	return rank;
 }
 
-struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const struct settings *settings,
+struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,
                       const uint32_t *ending)
 {
 	struct allocator *allocator = forecast->model.paths.allocator;
@@ -180,7 +180,7 @@ struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const 
 		return NULL;
 	*plan = (struct plan){
 		.forecast = forecast,
-		.fetcher = fetcher,
+		.pool = pool,
 		.settings = settings,
 		.ending = ending,
 		.guesses = allocate(allocator, slots * sizeof *plan->guesses),
@@ -218,7 +218,7 @@ void plan_observe(struct plan *plan, file_id file)
 	if (plan->leaps && plan->leaps < LEAPS_UNTIL_BELIEVED && guess->on_route)
 		return;
 	if (guess->job)
-		fetcher_follow(plan->fetcher, guess->job);
+		pool_follow(plan->pool, guess->job);
 	plan->needs_walk |= !guess->on_route || plan->leaps;
 	plan->last_known = plan->stream;
 	plan->position = expected->rank;

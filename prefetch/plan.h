@@ -17,7 +17,7 @@ struct guess {
 
 struct plan {
 	struct forecast *forecast;
-	struct fetcher *fetcher;
+	struct pool *pool;
 	const struct settings *settings;
 	const uint32_t *ending; /* once this is set, it is too late to look into children */
 	struct automounts automounts;
@@ -49,7 +49,7 @@ bool path_is_off_limits(const char *path, const struct settings *settings,
                         const struct automounts *automounts);
 
 /* Walks from the program's start. `ending` may be NULL. Returns NULL without memory. */
-struct plan *plan_new(struct forecast *forecast, struct fetcher *fetcher, const struct settings *settings,
+struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,
                       const uint32_t *ending);
 
 /* Tells the predictor and the plan of the host's first touch of a file. */

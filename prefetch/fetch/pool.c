@@ -15,7 +15,7 @@ enum {
 	SAMPLED_PROBES = 128,
 };
 
-struct fetcher {
+struct pool {
 	struct lock lock;
 	struct jobs jobs;
 	uint32_t workers, max_workers;
@@ -24,86 +24,86 @@ struct fetcher {
 	struct storage storage;
 };
 
-struct fetcher *fetcher_new(const struct settings *settings)
+struct pool *pool_new(const struct settings *settings)
 {
-	struct fetcher *fetcher = sys_map(sizeof *fetcher, MAP_PRIVATE);
+	struct pool *pool = sys_map(sizeof *pool, MAP_PRIVATE);
 
-	if (!fetcher)
+	if (!pool)
 		return NULL;
-	jobs_init(&fetcher->jobs);
-	fetcher->max_workers = MIN(settings->threads, MAX_WORKERS);
-	fetcher->storage.budget = settings->budget;
-	return fetcher;
+	jobs_init(&pool->jobs);
+	pool->max_workers = MIN(settings->threads, MAX_WORKERS);
+	pool->storage.budget = settings->budget;
+	return pool;
 }
 
-void fetcher_free(struct fetcher *fetcher)
+void pool_free(struct pool *pool)
 {
-	if (!fetcher)
+	if (!pool)
 		return;
-	fetcher_halt(fetcher);
-	if (!fetcher_wait(fetcher, 100 * MILLISECOND))
+	pool_halt(pool);
+	if (!pool_wait(pool, 100 * MILLISECOND))
 		return;
-	arena_release(&fetcher->jobs.arena);
-	sys(SYS_munmap, fetcher, sizeof *fetcher);
+	arena_release(&pool->jobs.arena);
+	sys(SYS_munmap, pool, sizeof *pool);
 }
 
-job_id fetcher_add(struct fetcher *fetcher, const char *path, const struct step *step, const void *owner,
-                   bool take_over)
+job_id pool_add(struct pool *pool, const char *path, const struct step *step, const void *owner,
+                bool take_over)
 {
-	lock_acquire(&fetcher->lock);
-	job_id id = jobs_add(&fetcher->jobs, path, step);
+	lock_acquire(&pool->lock);
+	job_id id = jobs_add(&pool->jobs, path, step);
 	if (id)
-		jobs_want(&fetcher->jobs, id, owner, take_over);
-	lock_release(&fetcher->lock);
+		jobs_want(&pool->jobs, id, owner, take_over);
+	lock_release(&pool->lock);
 	return id;
 }
 
-void fetcher_revive(struct fetcher *fetcher, job_id job, const void *owner)
+void pool_revive(struct pool *pool, job_id job, const void *owner)
 {
-	lock_acquire(&fetcher->lock);
-	jobs_want(&fetcher->jobs, job, owner, false);
-	lock_release(&fetcher->lock);
+	lock_acquire(&pool->lock);
+	jobs_want(&pool->jobs, job, owner, false);
+	lock_release(&pool->lock);
 }
 
-void fetcher_cancel(struct fetcher *fetcher, job_id job, const void *owner)
+void pool_cancel(struct pool *pool, job_id job, const void *owner)
 {
-	lock_acquire(&fetcher->lock);
-	if (fetcher->jobs.items[job].owner == owner)
-		fetcher->jobs.items[job].owner = NULL;
-	lock_release(&fetcher->lock);
+	lock_acquire(&pool->lock);
+	if (pool->jobs.items[job].owner == owner)
+		pool->jobs.items[job].owner = NULL;
+	lock_release(&pool->lock);
 }
 
-void fetcher_follow(struct fetcher *fetcher, job_id reached)
+void pool_follow(struct pool *pool, job_id reached)
 {
-	lock_acquire(&fetcher->lock);
-	fetcher->jobs.reached = MAX(fetcher->jobs.reached, reached);
-	lock_release(&fetcher->lock);
+	lock_acquire(&pool->lock);
+	pool->jobs.reached = MAX(pool->jobs.reached, reached);
+	lock_release(&pool->lock);
 }
 
-static bool may_work(struct fetcher *fetcher)
+static bool may_work(struct pool *pool)
 {
-	fetcher->jobs.limits_crowds = LOAD(fetcher->storage.has_fuse);
-	return !LOAD(fetcher->halts) && !thread_should_return();
+	pool->jobs.limits_crowds = LOAD(pool->storage.has_fuse);
+	return !LOAD(pool->halts) && !thread_should_return();
 }
 
-static uint32_t wanted_workers(const struct fetcher *fetcher)
+static uint32_t wanted_workers(const struct pool *pool)
 {
-	return MIN(fetcher->max_workers, jobs_wanted_workers(&fetcher->jobs));
+	return MIN(pool->max_workers, jobs_wanted_workers(&pool->jobs));
 }
 
 static void work(void *argument);
 
 /* Called with the lock, which it drops while it starts each thread. */
-static void add_workers(struct fetcher *fetcher, unsigned count)
+static void add_workers(struct pool *pool, unsigned count)
 {
-	while (count-- && fetcher->workers < wanted_workers(fetcher) && may_work(fetcher) &&
-	       jobs_have_task(&fetcher->jobs)) {
-		ADD(fetcher->workers, 1);
-		lock_release(&fetcher->lock);
-		bool started = thread_start(work, fetcher);
-		lock_acquire(&fetcher->lock);
+	while (count-- && pool->workers < wanted_workers(pool) && may_work(pool) &&
+	       jobs_have_task(&pool->jobs)) {
+		ADD(pool->workers, 1);
+		lock_release(&pool->lock);
+		bool started = thread_start(work, pool);
+		lock_acquire(&pool->lock);
 		if (!started) {
-			ADD(fetcher->workers, -1);
+			ADD(pool->workers, -1);
 			return;
 		}
 	}
@@ -111,31 +111,31 @@ static void add_workers(struct fetcher *fetcher, unsigned count)
 
 static void work(void *argument)
 {
-	struct fetcher *fetcher = argument;
+	struct pool *pool = argument;
 	struct task task;
 	bool missed = false;
 
-	lock_acquire(&fetcher->lock);
+	lock_acquire(&pool->lock);
 	/* Half again as many may stay, or threads would come and go with each step of the host's. */
-	while (may_work(fetcher) && 2 * fetcher->workers <= 3 * wanted_workers(fetcher) &&
-	       jobs_take(&fetcher->jobs, &task)) {
+	while (may_work(pool) && 2 * pool->workers <= 3 * wanted_workers(pool) &&
+	       jobs_take(&pool->jobs, &task)) {
 		if (missed)
-			add_workers(fetcher, WORKERS_PER_MISS);
-		lock_release(&fetcher->lock);
+			add_workers(pool, WORKERS_PER_MISS);
+		lock_release(&pool->lock);
 		uint64_t start = sys_clock(CLOCK_REALTIME);
-		int64_t bytes = fetch(&fetcher->storage, &task.piece);
+		int64_t bytes = fetch(&pool->storage, &task.piece);
 		uint64_t end = sys_clock(CLOCK_REALTIME);
-		lock_acquire(&fetcher->lock);
-		missed = jobs_complete(&fetcher->jobs, &task, bytes, start, end);
+		lock_acquire(&pool->lock);
+		missed = jobs_complete(&pool->jobs, &task, bytes, start, end);
 	}
-	if (!ADD(fetcher->workers, -1))
-		futex_wake(&fetcher->workers);
-	lock_release(&fetcher->lock);
+	if (!ADD(pool->workers, -1))
+		futex_wake(&pool->workers);
+	lock_release(&pool->lock);
 }
 
-void fetcher_start(struct fetcher *fetcher)
+void pool_start(struct pool *pool)
 {
-	struct storage *storage = &fetcher->storage;
+	struct storage *storage = &pool->storage;
 	uint64_t automatic = AUTOMATIC_BUDGET;
 
 	/* Lookups need not wait until the budget is worked out. To data it looks reserved meanwhile. */
@@ -144,11 +144,11 @@ void fetcher_start(struct fetcher *fetcher)
 	if (!unknown)
 		ADD(storage->reservations, -1);
 
-	STORE(fetcher->started, true);
-	lock_acquire(&fetcher->lock);
-	if (fetcher->workers < FIRST_WORKERS)
-		add_workers(fetcher, FIRST_WORKERS - fetcher->workers);
-	lock_release(&fetcher->lock);
+	STORE(pool->started, true);
+	lock_acquire(&pool->lock);
+	if (pool->workers < FIRST_WORKERS)
+		add_workers(pool, FIRST_WORKERS - pool->workers);
+	lock_release(&pool->lock);
 
 	if (unknown) {
 		ADD(storage->budget, budget_automatic());
@@ -156,92 +156,92 @@ void fetcher_start(struct fetcher *fetcher)
 	}
 }
 
-bool fetcher_has_started(struct fetcher *fetcher)
+bool pool_has_started(struct pool *pool)
 {
-	return LOAD(fetcher->started);
+	return LOAD(pool->started);
 }
 
-bool fetcher_would_wait(struct fetcher *fetcher, const char *path, enum op op, struct ranges ranges)
+bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ranges ranges)
 {
 	struct piece piece = { path, op, ranges.count > 0 };
 
 	if (ranges.count)
 		piece.ranges[0] = ranges.items[ranges.count / 2];
-	return fetch_would_wait(&fetcher->storage, &piece);
+	return fetch_would_wait(&pool->storage, &piece);
 }
 
-static bool probe_job(struct fetcher *fetcher, job_id id, bool only_if_large)
+static bool probe_job(struct pool *pool, job_id id, bool only_if_large)
 {
-	lock_acquire(&fetcher->lock);
-	struct job job = fetcher->jobs.items[id];
-	const char *path = fetcher->jobs.paths.texts[job.file];
+	lock_acquire(&pool->lock);
+	struct job job = pool->jobs.items[id];
+	const char *path = pool->jobs.paths.texts[job.file];
 	bool worth_it =
-	        job.owner && !job.probed && !LOAD(fetcher->halts) &&
+	        job.owner && !job.probed && !LOAD(pool->halts) &&
 	        (!only_if_large || ranges_cost(job.ranges, job.ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
 
-	fetcher->jobs.items[id].probed |= worth_it;
-	lock_release(&fetcher->lock);
-	return worth_it && fetcher_would_wait(fetcher, path, job.op, job.ranges);
+	pool->jobs.items[id].probed |= worth_it;
+	lock_release(&pool->lock);
+	return worth_it && pool_would_wait(pool, path, job.op, job.ranges);
 }
 
 /* In strides, so that the first few probes span the whole launch. A long one is sampled, but for its large
  * files. */
-bool fetcher_probe(struct fetcher *fetcher, const uint32_t *interrupt, uint32_t calm)
+bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm)
 {
-	size_t count = fetcher_job_count(fetcher), stride = howmany(count, PROBE_SPREAD), tried = 0;
+	size_t count = pool_job_count(pool), stride = howmany(count, PROBE_SPREAD), tried = 0;
 
 	for (size_t offset = 0; offset < stride; offset++)
 		for (size_t i = offset; i < count; i += stride) {
 			if (LOAD(*interrupt) != calm || thread_should_return())
 				return false;
-			if (probe_job(fetcher, count - i, ++tried > SAMPLED_PROBES && count > MAX_FULL_PROBE))
+			if (probe_job(pool, count - i, ++tried > SAMPLED_PROBES && count > MAX_FULL_PROBE))
 				return true;
 		}
 	return false;
 }
 
-void fetcher_halt(struct fetcher *fetcher)
+void pool_halt(struct pool *pool)
 {
-	ADD(fetcher->halts, 1);
+	ADD(pool->halts, 1);
 }
 
-void fetcher_resume(struct fetcher *fetcher)
+void pool_resume(struct pool *pool)
 {
-	ADD(fetcher->halts, -1);
+	ADD(pool->halts, -1);
 }
 
-bool fetcher_wait(struct fetcher *fetcher, uint64_t timeout)
+bool pool_wait(struct pool *pool, uint64_t timeout)
 {
-	uint32_t workers = LOAD(fetcher->workers);
+	uint32_t workers = LOAD(pool->workers);
 
 	/* Only the last worker wakes us, but any that ends first makes the futex return at once. */
 	for (int round = 0; workers && round <= MAX_WORKERS; round++) {
-		futex_wait(&fetcher->workers, workers, timeout / MAX_WORKERS);
-		workers = LOAD(fetcher->workers);
+		futex_wait(&pool->workers, workers, timeout / MAX_WORKERS);
+		workers = LOAD(pool->workers);
 	}
 	/* The last worker still holds the lock when it counts itself out. */
-	lock_acquire(&fetcher->lock);
-	lock_release(&fetcher->lock);
+	lock_acquire(&pool->lock);
+	lock_release(&pool->lock);
 	return !workers;
 }
 
-size_t fetcher_job_count(struct fetcher *fetcher)
+size_t pool_job_count(struct pool *pool)
 {
-	lock_acquire(&fetcher->lock);
-	size_t count = fetcher->jobs.count;
-	lock_release(&fetcher->lock);
+	lock_acquire(&pool->lock);
+	size_t count = pool->jobs.count;
+	lock_release(&pool->lock);
 	return count;
 }
 
-struct job_report fetcher_report(struct fetcher *fetcher, job_id id, bool claim_bytes)
+struct job_report pool_report(struct pool *pool, job_id id, bool claim_bytes)
 {
-	lock_acquire(&fetcher->lock);
-	struct job *job = &fetcher->jobs.items[id];
-	struct job_report report = { fetcher->jobs.paths.texts[job->file], job->op, job->started, job->ended,
+	lock_acquire(&pool->lock);
+	struct job *job = &pool->jobs.items[id];
+	struct job_report report = { pool->jobs.paths.texts[job->file], job->op, job->started, job->ended,
 		                     job->bytes };
 
 	if (claim_bytes)
 		job->bytes = 0;
-	lock_release(&fetcher->lock);
+	lock_release(&pool->lock);
 	return report;
 }

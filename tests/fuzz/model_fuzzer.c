@@ -60,16 +60,16 @@ static void follow(struct forecast *forecast, const char *predictor)
 	int error = forecast_rebuild(forecast, &settings, model->launches[model->launch_count - 1].command);
 	assert(!error);
 
-	struct fetcher *fetcher = fetcher_new(&settings);
-	struct plan *plan = plan_new(forecast, fetcher, &settings, NULL);
-	assert(fetcher && plan);
+	struct pool *pool = pool_new(&settings);
+	struct plan *plan = plan_new(forecast, pool, &settings, NULL);
+	assert(pool && plan);
 	for (const uint8_t *cursor = launch->steps; model_next_step(launch, &cursor, &step);) {
 		plan_advance(plan, 2);
 		plan_observe(plan, step.file);
 	}
 	plan_release_all(plan);
 	plan_abandon(plan, false);
-	fetcher_free(fetcher);
+	pool_free(pool);
 }
 
 static const char *choose_predictor(size_t number)

@@ -88,7 +88,7 @@ static void make_identity(const char *store, struct identity *ret)
 	assert_true(identity_make(program, NULL, (char *const *)environment, ret));
 }
 
-static void start(struct host *host, const struct identity *identity, struct fetcher *shared)
+static void start(struct host *host, const struct identity *identity, struct pool *shared)
 {
 	*host = (struct host){ sys_map(RECORDER_SIZE, MAP_SHARED) };
 	recorder_init(host->recorder, identity);
@@ -154,19 +154,19 @@ static void no_event_is_lost_or_doubled_while_workers_run(void **state)
 	}
 }
 
-static size_t count_fetched(struct fetcher *fetcher)
+static size_t count_fetched(struct pool *pool)
 {
 	size_t count = 0;
 
-	for (job_id job = fetcher_job_count(fetcher); job; job--) {
-		struct job_report report = fetcher_report(fetcher, job, false);
+	for (job_id job = pool_job_count(pool); job; job--) {
+		struct job_report report = pool_report(pool, job, false);
 
 		count += report.ended && strstr(report.path, folder);
 	}
 	return count;
 }
 
-static void engines_share_one_fetcher(void **state)
+static void engines_share_one_pool(void **state)
 {
 	static struct identity identity;
 	struct host hosts[3];
@@ -174,17 +174,17 @@ static void engines_share_one_fetcher(void **state)
 	make_identity("FPREFETCH_DIR=outside", &identity);
 	launch_once(&identity);
 
-	struct fetcher *fetcher = fetcher_new(&identity.settings);
+	struct pool *pool = pool_new(&identity.settings);
 	for (size_t i = 0; i < ARRAY_LENGTH(hosts); i++) {
 		make_identity("FPREFETCH_DIR=outside", &identity);
-		start(&hosts[i], &identity, fetcher);
+		start(&hosts[i], &identity, pool);
 	}
-	for (int waited = 0; waited < PATIENCE && count_fetched(fetcher) < FILES; waited += MILLISECOND)
+	for (int waited = 0; waited < PATIENCE && count_fetched(pool) < FILES; waited += MILLISECOND)
 		sys_sleep(MILLISECOND);
 	record_and_end(hosts, ARRAY_LENGTH(hosts));
-	assert_int_equal(count_fetched(fetcher), FILES);
+	assert_int_equal(count_fetched(pool), FILES);
 	assert_each_file_is_stored_once(&identity);
-	fetcher_free(fetcher);
+	pool_free(pool);
 }
 
 static void add_to_sequence(void *hash, file_id file)
@@ -241,7 +241,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(no_event_is_lost_or_doubled_while_workers_run),
-		cmocka_unit_test(engines_share_one_fetcher),
+		cmocka_unit_test(engines_share_one_pool),
 		cmocka_unit_test(recording_stops_only_for_a_racing_host_on_its_route),
 	};
 

@@ -23,7 +23,7 @@ enum { POLL_INTERVAL = 50 * MILLISECOND };
 
 static struct helper {
 	struct relay *relay;
-	struct fetcher *fetcher;
+	struct pool *pool;
 	int fd;
 	pid_t command;
 	uint32_t running;
@@ -34,7 +34,7 @@ static struct helper {
 static void run_engine(void *argument)
 {
 	struct recorder *recorder = argument;
-	struct engine *engine = engine_new(recorder, helper.fetcher);
+	struct engine *engine = engine_new(recorder, helper.pool);
 	size_t kept = (sizeof *recorder / getpagesize() + 1) * getpagesize();
 
 	if (engine)
@@ -136,7 +136,7 @@ static void fork_twice(const struct settings *settings)
 	pid_t child = fork();
 	if (child > 0)
 		STORE(helper.relay->helper, child);
-	if (!child && detach() && (helper.fetcher = fetcher_new(settings)))
+	if (!child && detach() && (helper.pool = pool_new(settings)))
 		serve();
 	sys(SYS_exit_group, 0);
 }

@@ -22,21 +22,21 @@ static const struct command_option options[] = {
 	{ NULL },
 };
 
-static void queue_command(struct fetcher *fetcher, const struct settings *settings, const char *program,
+static void queue_command(struct pool *pool, const struct settings *settings, const char *program,
                           const struct signature *command)
 {
 	struct arena arena;
 
 	arena_init(&arena);
 	plan_release_all(must(plan_new(must(forecast_load(settings, program, command, &arena.allocator)),
-	                               fetcher, settings, NULL)));
+	                               pool, settings, NULL)));
 	arena_release(&arena);
 }
 
 /* `words` is the program's name and any arguments. With none, every stored command line counts. */
-static struct fetcher *queue_work(const struct settings *settings, const struct model *model, char **words)
+static struct pool *queue_work(const struct settings *settings, const struct model *model, char **words)
 {
-	struct fetcher *fetcher = must(fetcher_new(settings));
+	struct pool *pool = must(pool_new(settings));
 
 	if (words[1]) {
 		char executed[PATH_MAX], folder[PATH_MAX] = "";
@@ -46,8 +46,8 @@ static struct fetcher *queue_work(const struct settings *settings, const struct 
 			text_copy(executed, sizeof executed, model_program(model));
 		path_make_absolute(".", folder, sizeof folder);
 		signature_make(executed, words + 1, folder, &command);
-		queue_command(fetcher, settings, model_program(model), &command);
-		return fetcher;
+		queue_command(pool, settings, model_program(model), &command);
+		return pool;
 	}
 	for (size_t i = model->launch_count; i--;) {
 		size_t latest = model->launch_count - 1;
@@ -55,48 +55,48 @@ static struct fetcher *queue_work(const struct settings *settings, const struct 
 		while (!signature_same_command(model->launches[latest].command, model->launches[i].command))
 			latest--;
 		if (latest == i)
-			queue_command(fetcher, settings, model_program(model), model->launches[i].command);
+			queue_command(pool, settings, model_program(model), model->launches[i].command);
 	}
-	return fetcher;
+	return pool;
 }
 
 /* Replaces the queue with one for the same paths, whose files end only where the data does. */
-static struct fetcher *widen(struct fetcher *narrow, const struct settings *settings)
+static struct pool *widen(struct pool *narrow, const struct settings *settings)
 {
 	static const struct range everything = { 0, UINT32_MAX };
-	struct fetcher *wide = must(fetcher_new(settings));
+	struct pool *wide = must(pool_new(settings));
 
-	for (job_id job = 1; job <= fetcher_job_count(narrow); job++) {
-		struct job_report report = fetcher_report(narrow, job, false);
+	for (job_id job = 1; job <= pool_job_count(narrow); job++) {
+		struct job_report report = pool_report(narrow, job, false);
 		struct step step = { .op = report.op, .ranges = { &everything, report.op >= OP_OPEN } };
 
-		if (!fetcher_add(wide, report.path, &step, wide, true))
+		if (!pool_add(wide, report.path, &step, wide, true))
 			die("out of memory");
 	}
-	fetcher_free(narrow);
+	pool_free(narrow);
 	return wide;
 }
 
-static int list_files(struct fetcher *fetcher, char terminator)
+static int list_files(struct pool *pool, char terminator)
 {
 	struct file_list list = { terminator };
 
-	for (job_id job = 1; job <= fetcher_job_count(fetcher); job++)
-		file_list_add(&list, fetcher_report(fetcher, job, false).path);
+	for (job_id job = 1; job <= pool_job_count(pool); job++)
+		file_list_add(&list, pool_report(pool, job, false).path);
 	return file_list_finish(&list) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static int fetch_files(struct fetcher *fetcher, uint64_t budget, bool quiet)
+static int fetch_files(struct pool *pool, uint64_t budget, bool quiet)
 {
 	uint64_t start = sys_clock(CLOCK_MONOTONIC), bytes = 0;
 	struct groups paths = { 0 },
 	              files = { 0 }; /* programs that use different parts of a file each have a job */
 
-	fetcher_start(fetcher);
-	while (!fetcher_wait(fetcher, 60 * SECOND))
+	pool_start(pool);
+	while (!pool_wait(pool, 60 * SECOND))
 		continue;
-	for (job_id job = 1; job <= fetcher_job_count(fetcher); job++) {
-		struct job_report report = fetcher_report(fetcher, job, false);
+	for (job_id job = 1; job <= pool_job_count(pool); job++) {
+		struct job_report report = pool_report(pool, job, false);
 
 		if (!report.started)
 			die("cannot start a worker; 'fprefetch doctor' checks the system");
@@ -136,14 +136,14 @@ static int warm(int argc, char **argv)
 	if (settings->budget == AUTOMATIC_BUDGET)
 		settings->budget = budget_automatic();
 
-	struct fetcher *fetcher = queue_work(settings, &file.model, argv + optind);
+	struct pool *pool = queue_work(settings, &file.model, argv + optind);
 	if (given[OPTION_WHOLE])
-		fetcher = widen(fetcher, settings);
+		pool = widen(pool, settings);
 	if (given[OPTION_LIST] || given[OPTION_NULL])
-		status = list_files(fetcher, given[OPTION_NULL] ? '\0' : '\n');
+		status = list_files(pool, given[OPTION_NULL] ? '\0' : '\n');
 	else
-		status = fetch_files(fetcher, settings->budget, given[OPTION_QUIET]);
-	fetcher_free(fetcher);
+		status = fetch_files(pool, settings->budget, given[OPTION_QUIET]);
+	pool_free(pool);
 	model_file_release(&file);
 	return status;
 }
