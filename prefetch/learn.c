@@ -131,6 +131,7 @@ static int make_draft(const struct launch *launch, bool cold, struct allocator *
 		.id = text_hash(&identity->start_time, sizeof identity->start_time, identity->pid),
 		.time = identity->start_time / SECOND,
 		.cold = cold || (forecast->exact && forecast->expected[PROGRAM_FILE].cold),
+		.notices = notices_bits(&launch->recorder->notices),
 		.command = &identity->command,
 	};
 	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++) {

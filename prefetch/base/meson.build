@@ -1,6 +1,7 @@
 prefetch_sources += files(
   'arena.c',
   'cpu.c',
+  'notice.c',
   'path.c',
   'settings.c',
   'sort.c',

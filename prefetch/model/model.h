@@ -31,6 +31,7 @@ struct stored_launch {
 	bool cold;       /* its mapped ranges are exact, where a warm cache inflates them */
 	const struct signature *command;
 	const uint8_t *steps, *steps_end;
+	uint32_t notices; /* as from notices_bits */
 };
 
 struct model {

@@ -127,6 +127,7 @@ static int take_launch(struct reader *reader, struct model *model)
 		.time = header->time,
 		.digest = header->digest,
 		.cold = header->flags & LAUNCH_COLD,
+		.notices = header->flags >> LAUNCH_NOTICES_SHIFT,
 		.command = &header->command,
 		.steps = bytes,
 		.steps_end = steps.end,

@@ -42,7 +42,9 @@ void model_writer_init(struct model_writer *writer, struct allocator *allocator,
 void model_write_launch(struct model_writer *writer, const struct stored_launch *launch)
 {
 	struct launch_header header = { launch->id, launch->time, launch->digest,
-		                        launch->cold ? LAUNCH_COLD : 0, *launch->command };
+		                        (launch->cold ? LAUNCH_COLD : 0) | launch->notices
+		                                                                   << LAUNCH_NOTICES_SHIFT,
+		                        *launch->command };
 
 	put(writer, &writer->launches, &header, sizeof header);
 	writer->steps_start = writer->launches.size;

@@ -12,6 +12,7 @@
 
 #define _LGPL_SOURCE /* liburcu's inline functions: the library must link libc alone */
 
+#include "prefetch/base/notice.h"
 #include "prefetch/record/identity.h"
 
 /* The same operations, in a form that ThreadSanitizer can see. liburcu's are assembly. */
@@ -94,6 +95,7 @@ struct recorder {
 	_Alignas(CACHE_LINE) struct __cds_lfs_stack pending;
 	uint32_t used;
 
+	struct notices notices; /* from either side */
 	struct identity identity;
 	uint32_t index[INDEX_SIZE];
 };
