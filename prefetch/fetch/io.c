@@ -151,8 +151,8 @@ static void read_spans(struct storage *storage, struct device *device, int fd, c
 			await_span(storage, device, fd, span->start, span->end);
 }
 
-static int64_t fetch_data(struct storage *storage, struct device *device, int fd, const struct piece *piece,
-                          uint64_t size)
+static void fetch_data(struct storage *storage, struct device *device, int fd, const struct piece *piece,
+                       uint64_t size, struct fetch_result *result)
 {
 	static const struct range prefix = { 0, PREFIX_SIZE / RANGE_BLOCK };
 	const struct range *ranges = piece->range_count ? piece->ranges : &prefix;
@@ -166,34 +166,49 @@ static int64_t fetch_data(struct storage *storage, struct device *device, int fd
 		wanted += spans[i].end - spans[i].start;
 	}
 	uint64_t granted = reserve(storage, wanted), left = granted;
+	result->exhausted = granted < wanted || !wanted;
+	result->declined = granted < wanted;
+	if (result->declined)
+		notices_add(&storage->notices, NOTICE_BUDGET_SPENT);
 	if (!granted)
-		return -ENODATA;
+		return;
 	for (size_t i = 0; i < count; i++) {
 		spans[i].end = MIN(spans[i].end, spans[i].start + left);
 		left -= spans[i].end - spans[i].start;
 	}
 
 	/* Being preempted counts: the data may have come meanwhile. */
-	long before = sys_miss_count(true);
+	long before = sys_miss_count(true), sleeps = sys_miss_count(false);
 	if (granted == size && size <= SMALL_FILE_SIZE)
 		read_span(storage, fd, 0, size);
 	else
 		read_spans(storage, device, fd, spans, count);
+	if (sys_miss_count(false) != sleeps)
+		STORE(device->has_missed, true);
 	bool was_cached = sys_miss_count(true) == before;
 
 	if (was_cached)
 		ADD(storage->budget, granted);
 	ADD(storage->reservations, -1);
-	return was_cached ? 0 : (int64_t)granted;
+	if (!was_cached && LOAD(device->has_missed)) {
+		result->bytes = granted;
+		result->saved = true;
+	}
 }
 
-static void list_folder(struct storage *storage, int handle, const struct stat *status)
+/* Returns whether it had to wait. */
+static bool list_folder(struct storage *storage, int fd)
 {
-	AUTO_CLOSE int fd = open_for_data(handle, status);
+	bool waited = false;
+	long count = 1;
 
-	for (int i = 0; i < MAX_LISTING_READS; i++)
-		if (sys(SYS_getdents64, fd, storage->sink, sizeof storage->sink / 4) <= 0)
-			return;
+	for (int i = 0; i < MAX_LISTING_READS && count > 0; i++) {
+		long before = sys_miss_count(false);
+
+		count = sys(SYS_getdents64, fd, storage->sink, sizeof storage->sink / 4);
+		waited |= sys_call_missed(before);
+	}
+	return waited;
 }
 
 /* Returns an O_PATH descriptor if there is more to do than the lookup. */
@@ -215,23 +230,42 @@ static struct device *inspect(struct storage *storage, int handle, enum op op, s
 	return find_device(storage, handle, ret_status->st_dev);
 }
 
-int64_t fetch(struct storage *storage, const struct piece *piece)
+static bool may_fetch_data(struct storage *storage, struct device *device, int handle)
 {
-	struct stat status;
+	if (!LOAD(storage->budget) && !LOAD(storage->reservations)) {
+		notices_add(&storage->notices, NOTICE_BUDGET_SPENT);
+		return false;
+	}
+	if (keeps_data(device, handle))
+		return true;
+	notices_add(&storage->notices, NOTICE_MOUNT_DROPS_DATA);
+	return false;
+}
+
+struct fetch_result fetch(struct storage *storage, const struct piece *piece)
+{
+	long before = sys_miss_count(false);
 	AUTO_CLOSE int handle = look_up(piece);
+	struct fetch_result result = { .saved = sys_call_missed(before), .exhausted = true };
+	struct stat status;
 	struct device *device = inspect(storage, handle, piece->op, &status);
 
 	if (!device)
-		return -ENODATA;
-	if (piece->op == OP_LIST) {
-		list_folder(storage, handle, &status);
-		return 0;
+		return result;
+	if (piece->op != OP_LIST && !may_fetch_data(storage, device, handle)) {
+		result.declined = true;
+		return result;
 	}
-	if (!(LOAD(storage->budget) || LOAD(storage->reservations)) || !keeps_data(device, handle))
-		return -ENODATA;
-
+	before = sys_miss_count(false);
 	AUTO_CLOSE int fd = open_for_data(handle, &status);
-	return fd < 0 ? fd : fetch_data(storage, device, fd, piece, status.st_size);
+	result.asked = sys_call_missed(before);
+	if (fd < 0)
+		result.declined = true;
+	else if (piece->op == OP_LIST)
+		result.saved |= list_folder(storage, fd);
+	else
+		fetch_data(storage, device, fd, piece, status.st_size, &result);
+	return result;
 }
 
 bool fetch_would_wait(struct storage *storage, const struct piece *piece)

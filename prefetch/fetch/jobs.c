@@ -106,7 +106,8 @@ void jobs_want(struct jobs *jobs, job_id id, const void *owner, bool take_over)
 
 static bool is_waiting(const struct job *job)
 {
-	return job->owner && !job->begun;
+	/* A host reads a small file as it opens it, but may come back to a large one for long. */
+	return job->owner && !job->begun && (!job->passed || job->ranges.count);
 }
 
 static file_id find_folder(struct jobs *jobs)
@@ -234,13 +235,14 @@ static void adjust_crowd(struct jobs *jobs, struct path_state *folder, bool alon
 		folder->extra_allowed -= folder->extra_allowed > 0;
 }
 
-bool jobs_complete(struct jobs *jobs, const struct task *task, int64_t bytes, uint64_t start, uint64_t end)
+void jobs_complete(struct jobs *jobs, const struct task *task, const struct fetch_result *result,
+                   uint64_t start, uint64_t end)
 {
 	struct job *job = &jobs->items[task->job];
 	bool missed = end > start + MISS_TIME;
 
 	if (!task->job)
-		return missed;
+		return;
 	if (task->bulk) {
 		jobs->bulk_running--;
 	} else {
@@ -249,11 +251,10 @@ bool jobs_complete(struct jobs *jobs, const struct task *task, int64_t bytes, ui
 		if (missed)
 			adjust_crowd(jobs, &jobs->states[job->folder], task->alone, end - start);
 	}
-	if (bytes < 0)
-		job->handed_out = true;
-	else
-		job->bytes += bytes;
+	job->handed_out |= result->exhausted;
+	job->saved |= result->saved;
+	job->declined |= result->declined;
+	job->bytes += result->bytes;
 	if (!--job->running && job->handed_out)
 		job->ended = end;
-	return missed;
 }

@@ -16,6 +16,8 @@ struct job {
 	uint16_t next_range;
 	uint8_t op, running;
 	bool begun, handed_out, probed;
+	bool passed; /* the host has been there */
+	bool saved, declined;
 };
 
 /* Start it zeroed, with jobs_init. Paths and ranges never move, while the arrays may. */
@@ -60,5 +62,5 @@ uint32_t jobs_wanted_workers(const struct jobs *jobs);
 bool jobs_have_task(struct jobs *jobs);
 bool jobs_take(struct jobs *jobs, struct task *ret);
 
-/* `bytes` is what fetch returned. Returns whether the task had to wait for storage. */
-bool jobs_complete(struct jobs *jobs, const struct task *task, int64_t bytes, uint64_t start, uint64_t end);
+void jobs_complete(struct jobs *jobs, const struct task *task, const struct fetch_result *result,
+                   uint64_t start, uint64_t end);

@@ -10,6 +10,13 @@
 enum {
 	FIRST_WORKERS = 4,
 	WORKERS_PER_MISS = 3,
+	/*
+	 * What fetches that save nothing may cost in a row. One that stays in the local cache costs 1 and
+	 * about 10 us, and a launch may pass hundreds of warm local files before its cold remote ones. One
+	 * that asks a server adds to its load, so only 16 are allowed.
+	 */
+	ALLOWANCE = 512,
+	REQUEST_COST = ALLOWANCE / 16,
 	PROBE_SPREAD = 32,
 	MAX_FULL_PROBE = 512,
 	SAMPLED_PROBES = 128,
@@ -20,7 +27,9 @@ struct pool {
 	struct jobs jobs;
 	uint32_t workers, max_workers;
 	uint32_t halts;
-	bool started;
+	uint32_t allowance;
+	bool started; /* every job is to be done */
+	bool has_saved;
 	struct storage storage;
 };
 
@@ -76,6 +85,7 @@ void pool_cancel(struct pool *pool, job_id job, const void *owner)
 void pool_follow(struct pool *pool, job_id reached)
 {
 	lock_acquire(&pool->lock);
+	pool->jobs.items[reached].passed = true;
 	pool->jobs.reached = MAX(pool->jobs.reached, reached);
 	lock_release(&pool->lock);
 }
@@ -83,7 +93,7 @@ void pool_follow(struct pool *pool, job_id reached)
 static bool may_work(struct pool *pool)
 {
 	pool->jobs.limits_crowds = LOAD(pool->storage.has_fuse);
-	return !LOAD(pool->halts) && !thread_should_return();
+	return pool_is_fetching(pool) && !LOAD(pool->halts) && !thread_should_return();
 }
 
 static uint32_t wanted_workers(const struct pool *pool)
@@ -109,6 +119,15 @@ static void add_workers(struct pool *pool, unsigned count)
 	}
 }
 
+static void account(struct pool *pool, const struct fetch_result *result)
+{
+	uint32_t cost = result->asked ? REQUEST_COST : 1;
+
+	if (result->saved)
+		STORE(pool->has_saved, true);
+	STORE(pool->allowance, result->saved ? ALLOWANCE : pool->allowance - MIN(pool->allowance, cost));
+}
+
 static void work(void *argument)
 {
 	struct pool *pool = argument;
@@ -123,18 +142,23 @@ static void work(void *argument)
 			add_workers(pool, WORKERS_PER_MISS);
 		lock_release(&pool->lock);
 		uint64_t start = sys_clock(CLOCK_REALTIME);
-		int64_t bytes = fetch(&pool->storage, &task.piece);
+		struct fetch_result result = fetch(&pool->storage, &task.piece);
 		uint64_t end = sys_clock(CLOCK_REALTIME);
 		lock_acquire(&pool->lock);
-		missed = jobs_complete(&pool->jobs, &task, bytes, start, end);
+		jobs_complete(&pool->jobs, &task, &result, start, end);
+		account(pool, &result);
+		missed = result.saved;
 	}
 	if (!ADD(pool->workers, -1))
 		futex_wake(&pool->workers);
 	lock_release(&pool->lock);
 }
 
-void pool_start(struct pool *pool)
+void pool_supply(struct pool *pool)
 {
+	if (!pool_is_fetching(pool))
+		return;
+
 	struct storage *storage = &pool->storage;
 	uint64_t automatic = AUTOMATIC_BUDGET;
 
@@ -144,7 +168,6 @@ void pool_start(struct pool *pool)
 	if (!unknown)
 		ADD(storage->reservations, -1);
 
-	STORE(pool->started, true);
 	lock_acquire(&pool->lock);
 	if (pool->workers < FIRST_WORKERS)
 		add_workers(pool, FIRST_WORKERS - pool->workers);
@@ -154,6 +177,35 @@ void pool_start(struct pool *pool)
 		ADD(storage->budget, budget_automatic());
 		ADD(storage->reservations, -1);
 	}
+}
+
+void pool_wake(struct pool *pool)
+{
+	lock_acquire(&pool->lock);
+	STORE(pool->allowance, ALLOWANCE);
+	lock_release(&pool->lock);
+	pool_supply(pool);
+}
+
+void pool_start(struct pool *pool)
+{
+	STORE(pool->started, true);
+	pool_supply(pool);
+}
+
+bool pool_is_fetching(struct pool *pool)
+{
+	return LOAD(pool->allowance) || LOAD(pool->started);
+}
+
+bool pool_has_saved(struct pool *pool)
+{
+	return LOAD(pool->has_saved);
+}
+
+const struct notices *pool_notices(struct pool *pool)
+{
+	return &pool->storage.notices;
 }
 
 bool pool_has_started(struct pool *pool)
@@ -233,12 +285,25 @@ size_t pool_job_count(struct pool *pool)
 	return count;
 }
 
+static enum job_outcome outcome_of(const struct job *job)
+{
+	if (!job->started)
+		return JOB_NOT_BEGUN;
+	if (job->declined)
+		return JOB_DECLINED;
+	return job->saved ? JOB_FETCHED : JOB_CACHED;
+}
+
 struct job_report pool_report(struct pool *pool, job_id id, bool claim_bytes)
 {
 	lock_acquire(&pool->lock);
 	struct job *job = &pool->jobs.items[id];
-	struct job_report report = { pool->jobs.paths.texts[job->file], job->op, job->started, job->ended,
-		                     job->bytes };
+	struct job_report report = { pool->jobs.paths.texts[job->file],
+		                     job->op,
+		                     job->started,
+		                     job->ended,
+		                     job->bytes,
+		                     outcome_of(job) };
 
 	if (claim_bytes)
 		job->bytes = 0;

@@ -6,11 +6,19 @@
 
 struct pool;
 
+enum job_outcome {
+	JOB_NOT_BEGUN, /* or its first piece is still under way */
+	JOB_FETCHED,   /* a lookup, a listing or data came from storage */
+	JOB_CACHED,    /* it was tried, and all was there already */
+	JOB_DECLINED,  /* the path was looked up, but some or all of its data was left alone */
+};
+
 struct job_report {
 	const char *path;
 	uint8_t op;
 	uint64_t started, ended; /* 0 if it has not */
-	uint64_t bytes;
+	uint64_t bytes;          /* of data that came from storage */
+	enum job_outcome outcome;
 };
 
 struct pool *pool_new(const struct settings *settings);
@@ -30,7 +38,10 @@ void pool_cancel(struct pool *pool, job_id job, const void *owner);
 /* Undoes a cancel. The job keeps its place. */
 void pool_revive(struct pool *pool, job_id job, const void *owner);
 
-/* Tells how far a host has come. From the first call on, work far beyond that is done at leisure. */
+/*
+ * Tells that a host has touched a job's path, which leaves only a large file worth fetching. From the first
+ * call on, work far beyond that job is done at leisure.
+ */
 void pool_follow(struct pool *pool, job_id reached);
 
 /* Tries one path on the calling thread, and returns whether that had to wait for storage. */
@@ -42,7 +53,22 @@ bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ran
  */
 bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm);
 
-/* Starts workers on the queued jobs. They end when there are none. */
+/* The host has waited for storage. Workers start, and go on until their fetches no longer save anything. */
+void pool_wake(struct pool *pool);
+
+/* Starts the workers that the queued jobs lack, if the pool is fetching. Cheap when there is nothing to do.
+ */
+void pool_supply(struct pool *pool);
+
+/* Whether it has been woken and has not stopped since. The queue may be empty. */
+bool pool_is_fetching(struct pool *pool);
+
+/* Whether any fetch had to go to storage. */
+bool pool_has_saved(struct pool *pool);
+
+const struct notices *pool_notices(struct pool *pool);
+
+/* Like pool_wake, but every job is done, whatever it saves. */
 void pool_start(struct pool *pool);
 bool pool_has_started(struct pool *pool);
 

@@ -30,7 +30,8 @@ static size_t largest_crowd(bool is_serial)
 		for (count = 0; count < MAX_WORKERS && jobs_take(&jobs, &tasks[count]); count++)
 			done += tasks[count].job != 0;
 		for (size_t i = 0; i < count; i++)
-			jobs_complete(&jobs, &tasks[i], 0, 1, 1 + ROUND_TRIP * (is_serial ? i + 1 : 1));
+			jobs_complete(&jobs, &tasks[i], &(struct fetch_result){ .saved = true }, 1,
+			              1 + ROUND_TRIP * (is_serial ? i + 1 : 1));
 		largest = count > largest ? count : largest;
 	} while (count);
 	assert_int_equal(done, FILES);
@@ -59,7 +60,7 @@ static void pieces_cover_each_block_once_and_start_at_both_ends(void **state)
 			     block++)
 				times[block]++;
 		assert_true(times[0] && times[899]);
-		jobs_complete(&jobs, &task, 1, 1, 2);
+		jobs_complete(&jobs, &task, &(struct fetch_result){ .bytes = 1 }, 1, 2);
 	}
 	for (uint32_t block = 0; block < sizeof times; block++)
 		assert_int_equal(times[block],
