@@ -3,7 +3,7 @@
 import statistics
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Callable, Optional
+from typing import Callable, Optional, TypeVar
 
 from estimates import Estimate, ratio, report, share_kept
 from launches import Sample, Way, ignore_advice, launch_cold, replay, take_turns, time_warm
@@ -22,6 +22,7 @@ WORKLOADS = {
 # Samples by mode, and those by workload.
 Row = dict[str, list[Sample]]
 Table = dict[str, Row]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Options:
     runs: int
     workloads: dict[str, list[str]]
     modes: Optional[list[str]]
+    only: Optional[list[str]]
+
+    def chosen(self, named: dict[str, T]) -> dict[str, T]:
+        return {name: value for name, value in named.items() if name in (self.only or named)}
 
 
 def seconds(samples: list[Sample]) -> list[float]:

@@ -47,7 +47,8 @@ def main() -> None:
 
     workloads = json.loads(args.workloads.read_text()) if args.workloads else cold_cases.WORKLOADS
     chosen = {name: command for name, command in workloads.items() if not args.only or name in args.only.split(",")}
-    options = cold_cases.Options(args.installed, args.runs, chosen, args.modes and args.modes.split(","))
+    options = cold_cases.Options(args.installed, args.runs, chosen, args.modes and args.modes.split(","),
+                                 args.only and args.only.split(","))
     names = args.cases or list(cases)
     if set(names) & set(COLD):
         if libc.unshare(CLONE_NEWNS):  # so that no mount outlives this process

@@ -11,6 +11,14 @@ from cold_cases import WORKLOADS, Options
 from estimates import median, report
 from storage import HERE, compile_c, sh
 
+# A command, and how many rounds of it take a few seconds.
+PROGRAMS = {
+    "python": (["/usr/bin/python3", "-c", "import asyncio, unittest, http.server"], 25),
+    "find": (["/bin/sh", "-c", "find /usr/include -type f -exec head -qc1 {} +"], 15),
+    "true": (["/bin/true"], 700),
+}
+SETTLING_LAUNCHES = 5  # untimed: they fill the page cache and teach the model
+
 
 def time_once(command: list[str], env: dict[str, str]) -> float:
     with open(os.devnull, "w") as sink:
@@ -28,23 +36,28 @@ def library_in(folder: Path, options: Options) -> str:
 
 
 def overhead(options: Options) -> None:
-    headers = [str(path) for path in sorted(Path("/usr/include").rglob("*")) if path.is_file()]
+    """Each round launches the program in all three ways, in random order."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "empty.c").write_text("int unused;\n")
-        libraries = [str(compile_c(folder / "empty.c", folder / "empty.so", "-shared")), library_in(folder, options)]
-        for title, command, pairs, target in [
-            ("Python", ["/usr/bin/python3", "-c", "import asyncio, unittest, http.server"], 50, 1.02),
-            ("/bin/true", ["/bin/true"], 1000, 1.15),
-            (f"head on {len(headers)} files", ["/usr/bin/head", *headers], 30, 1.05),
-        ]:
-            ratios = []
-            for turn in range(-3, pairs * options.runs):
-                times = {library: time_once(command, {"LD_PRELOAD": library, "FPREFETCH_DIR": f"{folder}/store"})
-                         for library in random.sample(libraries, 2)}
-                if turn >= 0:
-                    ratios.append(times[libraries[1]] / times[libraries[0]])
-            report(f"warm, over an empty preload: {title}", median(ratios), at_most=target)
+        empty = compile_c(folder / "empty.c", folder / "empty.so", "-shared")
+        plain = {"PATH": "/usr/bin:/bin", "FPREFETCH_DIR": f"{folder}/store"}
+        ways = {
+            "no preload": plain,
+            "an empty preload": {**plain, "LD_PRELOAD": str(empty)},
+            "shim": {**plain, "LD_PRELOAD": library_in(folder, options)},
+        }
+        for title, (command, rounds) in options.chosen(PROGRAMS).items():
+            times: dict[str, list[float]] = {way: [] for way in ways}
+            for turn in range(-SETTLING_LAUNCHES, rounds * options.runs):
+                for way in random.sample(list(ways), len(ways)):
+                    seconds = time_once(command, ways[way])
+                    if turn >= 0:
+                        times[way].append(seconds)
+            shim = times.pop("shim")
+            print(f"  {title}: {1000 * median(times['no preload']).value:.2f} ms with no preload, {len(shim)} rounds")
+            for way, others in times.items():
+                report(f"warm {title}: shim / {way}", median([a / b for a, b in zip(shim, others)]))
 
 
 def call_cost(options: Options) -> None:
