@@ -195,7 +195,7 @@ static void checkpoint(struct engine *engine, bool last)
 		return;
 	learn(engine, last);
 	if (engine->recorder->logging)
-		log_append(&engine->log, &engine->launch, engine->plan, engine->fetching, last);
+		log_append(&engine->log, &engine->launch, engine->plan, last);
 }
 
 static void update_idle_mark(const struct engine *engine)
@@ -234,7 +234,7 @@ static bool finish(struct engine *engine, bool host_is_there)
 		checkpoint(engine, true);
 		update_idle_mark(engine);
 	} else if (engine->prepared && recorder->logging) {
-		log_append(&engine->log, &engine->launch, engine->plan, engine->fetching, true);
+		log_append(&engine->log, &engine->launch, engine->plan, true);
 	}
 	STORE(recorder->finished, true);
 	answer(recorder, UINT32_MAX);

@@ -77,19 +77,15 @@ static void write_out(struct writer *writer)
 	writer->text = text_on(writer->text.start, writer->text.size);
 }
 
+static bool fits_in_field(uint32_t code)
+{
+	return code >= ' ' && code != '\\' && code != 0x7f;
+}
+
 static void add_path(struct text *text, const char *path)
 {
-	for (size_t length; *path; path += length ? length : 1) {
-		length = text_decode(path, &(uint32_t){ 0 });
-		if (*path == '\t' || *path == '\n' || *path == '\\') {
-			text_add(text, *path == '\t' ? "\\t" : *path == '\n' ? "\\n" : "\\\\");
-		} else if (length && (unsigned char)*path >= ' ' && *path != '\x7f') {
-			text_add_bytes(text, path, length);
-		} else {
-			text_add(text, "\\x");
-			text_add_number(text, (unsigned char)*path, 16, 2);
-		}
-	}
+	while (*path)
+		text_add(text, text_escape(&path, fits_in_field).text);
 }
 
 static void add_word(struct text *text, const char *word)
@@ -269,7 +265,7 @@ static bool add_prediction(struct writer *writer, file_id file, bool last)
 	return true;
 }
 
-void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool fetching, bool last)
+void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool last)
 {
 	size_t file_count = launch->forecast->support.file_count;
 	AUTO_CLOSE int fd = open_log(launch->identity);
@@ -277,7 +273,8 @@ void log_append(struct log *log, struct launch *launch, const struct plan *plan,
 
 	if (!buffer)
 		return;
-	struct writer writer = { launch, plan, fetching, fd, .text = text_on(buffer, BUFFER_SIZE) };
+	struct writer writer = { launch, plan, plan && pool_has_started(plan->pool), fd,
+		                 .text = text_on(buffer, BUFFER_SIZE) };
 
 	if (!log->started)
 		add_line(&writer,

@@ -12,6 +12,6 @@ struct log {
 
 /*
  * Appends what is new, and the predictions whose outcome is certain: with `last`, all of them. `plan` is NULL
- * if there is none, and `fetching` says whether workers were started on it.
+ * if there is none.
  */
-void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool fetching, bool last);
+void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool last);

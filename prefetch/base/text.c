@@ -104,3 +104,26 @@ size_t text_decode(const char *text, uint32_t *ret_code)
 	*ret_code = code;
 	return length;
 }
+
+struct escaped text_escape(const char **cursor, bool (*is_plain)(uint32_t code))
+{
+	struct escaped result = { "" };
+	struct text text = text_on(result.text, sizeof result.text);
+	const char *start = *cursor;
+	uint32_t code;
+	size_t length = text_decode(start, &code);
+
+	if (length && is_plain(code)) {
+		text_add_bytes(&text, start, length);
+		*cursor += length;
+		return result;
+	}
+	if (*start == '\t' || *start == '\n' || *start == '\\') {
+		text_add(&text, *start == '\t' ? "\\t" : *start == '\n' ? "\\n" : "\\\\");
+	} else {
+		text_add(&text, "\\x");
+		text_add_number(&text, (unsigned char)*start, 16, 2);
+	}
+	++*cursor;
+	return result;
+}

@@ -42,6 +42,17 @@ const char *text_variable(char *const *environment, const char *name);
 /* Returns the length of the valid UTF-8 character that `text` starts with, or 0. */
 size_t text_decode(const char *text, uint32_t *ret_code);
 
+/* One character of a path, as it is written out. */
+struct escaped {
+	char text[5];
+};
+
+/*
+ * Takes one character from `*cursor` if it is UTF-8 and `is_plain` accepts it. Otherwise takes one byte, and
+ * gives it as \t, \n, \\ or \xHH.
+ */
+struct escaped text_escape(const char **cursor, bool (*is_plain)(uint32_t code));
+
 /* Invertible in each argument, so no change to a single word goes unnoticed. */
 static inline uint64_t text_mix(uint64_t hash, uint64_t word)
 {

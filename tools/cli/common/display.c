@@ -10,21 +10,12 @@
 #include <time.h>
 #include <unistd.h>
 
-size_t utf8_length(const char *text)
+bool is_printable(uint32_t code)
 {
-	uint32_t code;
-
-	return text_decode(text, &code);
-}
-
-size_t printable_length(const char *text)
-{
-	uint32_t code = 0;
-	size_t length = text_decode(text, &code);
 	bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
 	bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 
-	return control || reorders ? 0 : length;
+	return !control && !reorders;
 }
 
 int print_text(FILE *out, const char *text)
@@ -32,17 +23,10 @@ int print_text(FILE *out, const char *text)
 	int width = 0;
 
 	while (*text) {
-		size_t length = printable_length(text);
+		struct escaped shown = text_escape(&text, is_printable);
 
-		if (length) {
-			fwrite(text, 1, length, out);
-			width++;
-		} else if (*text == '\t' || *text == '\n') {
-			width += fprintf(out, "\\%c", *text == '\t' ? 't' : 'n');
-		} else {
-			width += fprintf(out, "\\x%02x", (unsigned char)*text);
-		}
-		text += length ? length : 1;
+		fputs(shown.text, out);
+		width += *shown.text == '\\' ? (int)strlen(shown.text) : 1;
 	}
 	return width;
 }

@@ -1,15 +1,13 @@
 /* Text for people: paths that cannot drive a terminal, sizes, durations and emphasis. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 
-/* The length of the valid UTF-8 character that `text` starts with, or 0. */
-size_t utf8_length(const char *text);
-
-/* The same, but 0 too for a control character, or one that reorders the text around it. */
-size_t printable_length(const char *text);
+/* False for a control character, and for one that reorders the text around it. */
+bool is_printable(uint32_t code);
 
 /* Prints `text` with what is not printable as \t, \n or \xHH. Returns the number of characters printed. */
 int print_text(FILE *out, const char *text);

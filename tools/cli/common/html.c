@@ -1,5 +1,6 @@
 #include "tools/cli/common/html.h"
 
+#include "prefetch/base/text.h"
 #include "tools/cli/common/command.h"
 #include "tools/cli/common/display.h"
 
@@ -35,15 +36,12 @@ static const char frame_style[] =
 void html_text(FILE *out, const char *text)
 {
 	while (*text) {
-		size_t length = printable_length(text);
+		struct escaped shown = text_escape(&text, is_printable);
 
-		if (!length)
-			fprintf(out, "\\x%02x", (unsigned char)*text);
-		else if (strchr("<>&\"'", *text))
-			fprintf(out, "&#%d;", *text);
+		if (strchr("<>&\"'", *shown.text))
+			fprintf(out, "&#%d;", *shown.text);
 		else
-			fwrite(text, 1, length, out);
-		text += length ? length : 1;
+			fputs(shown.text, out);
 	}
 }
 

@@ -1,34 +1,26 @@
 #include "tools/cli/common/json.h"
 
+#include "prefetch/base/text.h"
 #include "tools/cli/common/display.h"
 
 #include <inttypes.h>
 #include <math.h>
 
-static unsigned code_point(const unsigned char *bytes, size_t length)
-{
-	unsigned code = length == 1 ? bytes[0] : bytes[0] & (0x7fU >> length);
-
-	for (size_t i = 1; i < length; i++)
-		code = code << 6 | (bytes[i] & 0x3f);
-	return code;
-}
-
 static void write_string(FILE *out, const char *text)
 {
 	fputc('"', out);
 	while (*text) {
-		size_t length = utf8_length(text);
+		uint32_t code;
+		size_t length = text_decode(text, &code);
 
-		if (!length)
-			fprintf(out, "\\\\x%02x", (unsigned char)*text);
-		else if (*text == '"' || *text == '\\')
-			fprintf(out, "\\%c", *text);
-		else if (*text == '<' || !printable_length(text))
-			fprintf(out, "\\u%04x", code_point((const unsigned char *)text, length));
-		else
-			fwrite(text, 1, length, out);
-		text += length ? length : 1;
+		if (length && (code == '<' || !is_printable(code))) {
+			fprintf(out, "\\u%04" PRIx32, code);
+			text += length;
+		} else {
+			struct escaped shown = text_escape(&text, is_printable);
+
+			fprintf(out, "%s%s", strchr("\"\\", *shown.text) ? "\\" : "", shown.text);
+		}
 	}
 	fputc('"', out);
 }

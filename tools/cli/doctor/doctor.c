@@ -1,6 +1,4 @@
 /* fprefetch doctor: the library never complains, so this says what it would have complained of. */
-#include "tools/cli/doctor/doctor.h"
-
 #include "predictor/spec.h"
 #include "prefetch/base/text.h"
 #include "prefetch/record/relay.h"
@@ -9,10 +7,10 @@
 #include "tools/cli/common/locate.h"
 #include "tools/cli/common/logfile.h"
 #include "tools/cli/common/suggest.h"
+#include "tools/cli/doctor/findings.h"
+#include "tools/cli/doctor/program.h"
 
-#include <libgen.h>
 #include <limits.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/statvfs.h>
@@ -20,30 +18,6 @@
 #include <unistd.h>
 
 #define VARIABLE_PREFIX "FPREFETCH_"
-
-static unsigned problems;
-
-void diagnose(enum finding finding, const char *format, ...)
-{
-	static const struct {
-		const char *word;
-		enum style style;
-	} labels[] = {
-		[FINE] = { "ok", STYLE_GREEN },
-		[NOTE] = { "note", STYLE_YELLOW },
-		[PROBLEM] = { "problem", STYLE_RED },
-	};
-	char message[3 * PATH_MAX];
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(message, sizeof message, format, arguments);
-	va_end(arguments);
-	print_styled(labels[finding].style, "  %-9s", labels[finding].word);
-	print_text(stdout, message);
-	putchar('\n');
-	problems += finding == PROBLEM;
-}
 
 /* The library falls back on the default predictor. Returns whether the chosen one will do. */
 static bool check_predictor(const char *text)
@@ -236,11 +210,7 @@ static int doctor(int argc, char **argv)
 		print_styled(STYLE_BOLD, "Program\n");
 		examine_program(&models, argv[optind]);
 	}
-	if (problems)
-		printf("\nFound %u problem%s.\n", problems, plural(problems));
-	else
-		puts("\nNothing is wrong.");
-	return problems ? EXIT_FAILURE : EXIT_SUCCESS;
+	return conclude();
 }
 
 const struct command doctor_command = {

@@ -1,4 +1,5 @@
 command_sources += files(
   'doctor.c',
+  'findings.c',
   'program.c',
 )

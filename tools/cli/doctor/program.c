@@ -1,8 +1,9 @@
-/* The reasons for which one program would gain nothing. */
+#include "tools/cli/doctor/program.h"
+
 #include "prefetch/base/path.h"
 #include "tools/cli/common/display.h"
 #include "tools/cli/common/page_cache.h"
-#include "tools/cli/doctor/doctor.h"
+#include "tools/cli/doctor/findings.h"
 
 #include <elf.h>
 #include <limits.h>

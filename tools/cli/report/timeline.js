@@ -1,4 +1,4 @@
-// Draws the timeline of the page that report_page.c writes. Times are in microseconds.
+// Draws the timeline of the page that page.c writes. Times are in microseconds.
 "use strict";
 
 // In the order of painting, so that the rare and costly kinds end up on top.
@@ -61,6 +61,7 @@ function makeRows(marks, filter) {
 const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
 const milliseconds = (time) => `${+((time - launch.start) / 1000).toFixed(3)} ms`;
 const printable = (text) => text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (character) =>
+  ({ "\t": "\\t", "\n": "\\n" })[character] ??
   [...new TextEncoder().encode(character)].map((byte) => "\\x" + byte.toString(16).padStart(2, "0")).join(""));
 
 const plotWidth = () => canvas.clientWidth - MARGIN.left - MARGIN.right;
