@@ -97,8 +97,8 @@ static void observe(void *context, file_id file)
 static void make_plan(struct engine *engine)
 {
 	engine->doze.on = false;
-	engine->plan = plan_new(engine->launch.forecast, engine->pool, &engine->identity.settings,
-	                        &engine->recorder->ending);
+	engine->plan =
+	        plan_new(engine->launch.forecast, engine->pool, &engine->identity.settings, &engine->launch);
 	launch_retell(&engine->launch, observe, engine);
 }
 
@@ -117,8 +117,7 @@ static bool prepare(struct engine *engine)
 	ADD(engine->recorder->heartbeat, 1);
 
 	bool logging = *settings->log;
-	if (forecast->load_error || !settings_allow_fetching(settings) ||
-	    (LOAD(engine->recorder->ending) && !logging))
+	if (!settings_allow_fetching(settings) || (LOAD(engine->recorder->ending) && !logging))
 		return logging || settings_allow_learning(settings);
 	if (engine->inside)
 		engine->pool = pool_new(settings);

@@ -51,8 +51,11 @@ static bool is_new_child(struct plan *plan, const char *program, const struct si
 	for (size_t i = 0; i < plan->child_count; i++)
 		if (plan->children[i] == hash)
 			return false;
-	if (plan->child_count == MAX_CHILDREN)
+	if (plan->child_count == MAX_CHILDREN) {
+		if (plan->launch)
+			notices_add(&plan->launch->recorder->notices, NOTICE_TOO_MANY_CHILDREN);
 		return false;
+	}
 	plan->children[plan->child_count++] = hash;
 	return true;
 }
@@ -63,7 +66,7 @@ static void descend(struct plan *plan, const struct forecast *parent, const stru
 	struct allocator *lasting = plan->forecast->model.paths.allocator;
 	struct arena scratch;
 
-	if (depth == MAX_DESCENT_DEPTH || (plan->ending && LOAD(*plan->ending)) ||
+	if (depth == MAX_DESCENT_DEPTH || (plan->launch && LOAD(plan->launch->recorder->ending)) ||
 	    is_off_limits(plan, program) || !is_new_child(plan, program, spawn->child_command))
 		return;
 	arena_init(&scratch);
@@ -144,6 +147,8 @@ static void adopt_marks(struct plan *plan)
 		struct guess *guess = &plan->guesses[file];
 		bool behind = guess->touched || (expected->step.unseen && expected->rank < plan->position);
 
+		guess->op = expected->step.op;
+		guess->executed = expected->step.child && file != PROGRAM_FILE;
 		guess->on_route = mark->accepted;
 		if (!mark->accepted && !behind)
 			withdraw(plan, guess);
@@ -170,7 +175,7 @@ static uint32_t first_visible_rank(const struct forecast *forecast)
 }
 
 struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,
-                      const uint32_t *ending)
+                      const struct launch *launch)
 {
 	struct allocator *allocator = forecast->model.paths.allocator;
 	struct plan *plan = allocate(allocator, sizeof *plan);
@@ -182,7 +187,8 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 		.forecast = forecast,
 		.pool = pool,
 		.settings = settings,
-		.ending = ending,
+		.launch = launch,
+		.guess_capacity = slots,
 		.guesses = allocate(allocator, slots * sizeof *plan->guesses),
 		.children = allocate(allocator, MAX_CHILDREN * sizeof *plan->children),
 		.marks = forecast->foreseen,
@@ -198,6 +204,11 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 	plan->guesses[PROGRAM_FILE].touched = true;
 	adopt_marks(plan);
 	return plan;
+}
+
+const struct guess *plan_guess(const struct plan *plan, file_id file)
+{
+	return &plan->guesses[file < plan->guess_capacity ? file : NO_FILE];
 }
 
 void plan_observe(struct plan *plan, file_id file)

@@ -3,15 +3,25 @@
 
 #include "prefetch/fetch/mounts.h"
 #include "prefetch/fetch/pool.h"
-#include "prefetch/model/forecast.h"
+#include "prefetch/observe/launch.h"
 
-/* What was made of one file of the forecast. */
+/* Where a guess came from. */
+enum origin {
+	ORIGIN_OWN,       /* the launches that guide this one */
+	ORIGIN_BORROWED,  /* another stored launch, of any program */
+	ORIGIN_RELOCATED, /* a stored launch that had the file under another prefix */
+	ORIGIN_LINKED,    /* the executable's list of libraries */
+};
+
+/* What was made of one path. */
 struct guess {
 	struct prediction
 	        prediction; /* the first accepted one, else the latest held; zero if there was none */
 	uint64_t time;
 	job_id job;
 	uint32_t first_descent, descent_end; /* if it is executed: its program's share of `descents` */
+	uint8_t op, origin;
+	bool executed; /* it is expected to be */
 	bool on_route, released, touched;
 };
 
@@ -19,14 +29,16 @@ struct plan {
 	struct forecast *forecast;
 	struct pool *pool;
 	const struct settings *settings;
-	const uint32_t *ending; /* once this is set, it is too late to look into children */
+	const struct launch *launch; /* NULL if there is no host */
 	struct automounts automounts;
-	struct guess *guesses; /* by file, up to the forecast's count */
+	struct guess *guesses; /* by file; see plan_guess */
+	size_t guess_capacity;
 
 	/* Jobs for the programs that this one will start. */
 	struct descent {
 		job_id job;
 		struct prediction prediction;
+		uint8_t origin;
 	} * descents;
 	size_t descent_count, descent_capacity;
 	uint64_t *children; /* hashes of the commands looked into */
@@ -48,9 +60,12 @@ struct plan {
 bool path_is_off_limits(const char *path, const struct settings *settings,
                         const struct automounts *automounts);
 
-/* Walks from the program's start. `ending` may be NULL. Returns NULL without memory. */
+/* Walks from the program's start. `launch` is NULL if there is no host. Returns NULL without memory. */
 struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,
-                      const uint32_t *ending);
+                      const struct launch *launch);
+
+/* For any of the forecast's paths, to which the plan adds those that it borrows. Never NULL. */
+const struct guess *plan_guess(const struct plan *plan, file_id file);
 
 /* Tells the predictor and the plan of the host's first touch of a file. */
 void plan_observe(struct plan *plan, file_id file);
