@@ -3,7 +3,7 @@
 #include "prefetch/base/text.h"
 #include "preload/filter.h"
 #include "preload/host.h"
-#include "preload/thread.h"
+#include "preload/keep_out.h"
 
 #include <linux/seccomp.h>
 #include <string.h>
@@ -11,34 +11,15 @@
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 
-/*
- * A filter or a debugger outlives exec, and the next program must know of it before its first system call,
- * without a change to its environment. Linux has ignored RLIMIT_LOCKS since 2.4 but still hands it down, and
- * the loader itself reads limits, so a filter that lets a program start lets it read this one.
- */
-enum { KEEP_OUT_MARK = 0x66707265 };
-
 /* Under these, our address space or threads could be what the host then lacks. */
 enum { LEAST_ADDRESS_SPACE = 1 << 30, LEAST_PROCESSES = 512 };
 
 /* Newer than the oldest headers that we build with. */
 enum { SET_SYSCALL_USER_DISPATCH = 59, FILTER_WITH_LISTENER = 1 << 3 };
 
-/* The mark is set, and a filter may punish even a look at it. Under such a filter no program can start. */
-static bool muted;
-
 /* Their versions of mem* and str* keep state for each thread, and would not know ours. */
 extern void __tsan_init(void) __attribute__((weak, visibility("default")));
 extern void __msan_init(void) __attribute__((weak, visibility("default")));
-
-/* A limit that cannot be read counts as 0. */
-static struct rlimit get_limit(int resource)
-{
-	struct rlimit limit = { 0 };
-
-	sys(SYS_prlimit64, 0, resource, NULL, &limit);
-	return limit;
-}
 
 static bool is_tight(int resource, rlim_t limit)
 {
@@ -49,22 +30,10 @@ static bool is_tight(int resource, rlim_t limit)
 
 static bool finds_tight(int resource)
 {
-	return is_tight(resource, get_limit(resource).rlim_cur);
-}
+	struct rlimit limit = { 0 }; /* if it cannot be read */
 
-/* If so, no other system call is known to be safe. */
-static bool is_marked(void)
-{
-	return LOAD(muted) || get_limit(RLIMIT_LOCKS).rlim_cur == KEEP_OUT_MARK;
-}
-
-/* Returns the limit as it was. */
-static struct rlimit keep_descendants_out(void)
-{
-	struct rlimit before = get_limit(RLIMIT_LOCKS), marked = { KEEP_OUT_MARK, before.rlim_max };
-
-	sys(SYS_prlimit64, 0, RLIMIT_LOCKS, &marked, NULL);
-	return before;
+	sys(SYS_prlimit64, 0, resource, NULL, &limit);
+	return is_tight(resource, limit.rlim_cur);
 }
 
 /* Those insist on being alone. */
@@ -80,7 +49,7 @@ bool guard_refuses_host(int argc, char **argv, char **environment)
 {
 	const char *preloads = text_variable(environment, "LD_PRELOAD");
 
-	if (is_marked())
+	if (keep_out_is_marked())
 		return true;
 	for (int i = 1; i < argc && argv[i]; i++)
 		if (marks_child_of_chromium(argv[i]))
@@ -108,7 +77,7 @@ void guard_seccomp(unsigned operation, unsigned flags, const void *program, stru
 {
 	if (operation != SECCOMP_SET_MODE_STRICT && operation != SECCOMP_SET_MODE_FILTER)
 		return;
-	if (operation == SECCOMP_SET_MODE_STRICT || is_marked()) {
+	if (operation == SECCOMP_SET_MODE_STRICT || keep_out_is_marked()) {
 		host_fall_silent();
 		return;
 	}
@@ -121,8 +90,8 @@ void guard_seccomp(unsigned operation, unsigned flags, const void *program, stru
 	}
 	host_fall_silent();
 	ret->marked = true;
-	ret->unmarked = keep_descendants_out();
-	ret->muted = verdict == FILTER_MUTING && !EXCHANGE(muted, true);
+	ret->unmarked = keep_out_mark();
+	ret->muted = verdict == FILTER_MUTING && keep_out_set_blind(true);
 	ret->positive_is_failure = !(flags & FILTER_WITH_LISTENER);
 }
 
@@ -130,9 +99,9 @@ void guard_settle(const struct precaution *precaution, long result)
 {
 	if (!precaution->marked || !result || (result > 0 && !precaution->positive_is_failure))
 		return;
-	sys(SYS_prlimit64, 0, RLIMIT_LOCKS, &precaution->unmarked, NULL);
+	keep_out_unmark(&precaution->unmarked);
 	if (precaution->muted)
-		STORE(muted, false);
+		keep_out_set_blind(false);
 }
 
 void guard_prctl(int option, const long *arguments, struct precaution *ret)
@@ -149,13 +118,15 @@ void guard_prctl(int option, const long *arguments, struct precaution *ret)
 
 void guard_memory_lock(void)
 {
-	if (!is_marked())
+	if (!keep_out_is_marked())
 		host_vacate();
 }
 
 void guard_limit(int resource, const struct rlimit *limit)
 {
-	if (limit && is_tight(resource, limit->rlim_cur) && !is_marked())
+	if (limit && resource == RLIMIT_LOCKS)
+		keep_out_mark_again();
+	if (limit && is_tight(resource, limit->rlim_cur) && !keep_out_is_marked())
 		host_vacate();
 }
 
@@ -163,7 +134,7 @@ void guard_limit(int resource, const struct rlimit *limit)
  */
 void guard_close_range(int flags)
 {
-	if (flags & UNSHARE_FIRST)
+	if (flags & 2 /* CLOSE_RANGE_UNSHARE */)
 		host_pause();
 }
 
@@ -171,7 +142,7 @@ void guard_close_range(int flags)
 void guard_ptrace(int request)
 {
 	if (request == PTRACE_TRACEME && host_is_active())
-		keep_descendants_out();
+		keep_out_mark();
 }
 
 static bool is_thread_folder(const char *path)

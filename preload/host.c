@@ -86,7 +86,7 @@ static void run_engine(void *recorder)
 static void wake_engine(bool in_constructor)
 {
 	threads_allow();
-	if (claim_engine() && !thread_start_from_host(run_engine, host.recorder, !in_constructor)) {
+	if (claim_engine() && thread_start_from_host(run_engine, host.recorder) != THREAD_STARTED) {
 		STORE(host.recorder->finished, true);
 		STORE(host.engine_state, ENGINE_ELSEWHERE);
 	}

@@ -12,11 +12,13 @@ frame_limit = get_option('b_sanitize') == 'none' ? ['-Wframe-larger-than=512'] :
 libfprefetch = shared_library(
   'fprefetch',
   files(
+    'clone.c',
     'descriptors.c',
     'filter.c',
     'guards.c',
     'host.c',
     'implied.c',
+    'keep_out.c',
     'paths.c',
     'programs.c',
     'readable.c',

@@ -7,34 +7,41 @@
  * protector's canary, and must not write through it: see prefetch/base/sys.h.
  *
  * Each has its own descriptor table. In the host's, closing a prefetched file would drop the host's POSIX
- * locks on it, and opening one would take the number that the host expects next.
+ * locks on it, and opening one would take the number that the host expects next. That table starts as a copy,
+ * so the host starts no thread while closing a copy could do harm: see prefetch/base/flush.h.
  */
 #include "preload/thread.h"
 
 #include "predictor/allocator.h"
 #include "prefetch/base/bounds.h"
+#include "prefetch/base/flush.h"
 #include "prefetch/base/sys.h"
+#include "preload/clone.h"
 #include "preload/floats.h"
 
+#include <limits.h>
 #include <sched.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 
 enum {
-	STACK_SIZE = 128 << 10,
-	START_PATIENCE = 200 * MILLISECOND,
-	POLL_INTERVAL = 200,
+	STACK_SIZE = 128 << 10,             /* bytes; the deepest calls hold a few paths and line buffers */
+	START_PATIENCE = 200 * MILLISECOND, /* a new thread gets a core well within this on a busy machine */
+	STOP_POLL_INTERVAL = 200,           /* microseconds; about what a thread takes to exit */
+	HOLD_POLL_INTERVAL = 10 * MILLISECOND, /* how late a file's last close may come because of us */
 };
 
-enum separation { PENDING, SEPARATED, INSEPARABLE };
+enum separation { PENDING, SEPARATED, INSEPARABLE, GIVEN_UP };
 enum permission { ALLOWED, PAUSED, FORBIDDEN };
 
 static struct slot {
 	uint32_t busy; /* cleared by the kernel, once the thread is off its stack */
 	uint32_t separation;
+	enum start_result result;
 	pid_t id;
-	bool shares_table;
+	bool from_host;
 	char *stack;
 	void (*run)(void *);
 	void *argument;
@@ -47,88 +54,130 @@ static uintptr_t main_thread_pointer;
 void threads_init(pid_t host)
 {
 	process = host;
-#ifdef __x86_64__
-	__asm__("mov %%fs:0, %0" : "=r"(main_thread_pointer));
-#else
-	main_thread_pointer = (uintptr_t)__builtin_thread_pointer();
-#endif
+	main_thread_pointer = thread_pointer();
+	tasks_leave_room_for_host();
 }
 
-/* Closing copies in another table leaves the host's locks alone. Keeping them would hold its pipes open. */
-static bool separate_descriptors(const struct slot *slot)
+static bool close_if_harmless(void *held, int fd)
 {
-	if (slot->shares_table)
-		return sys(SYS_close_range, 0, ~0U, UNSHARE_FIRST) == 0;
-	return sys_close_all_but(-1) == 0;
+	if (flush_may_harm(fd))
+		*(bool *)held = true;
+	else
+		sys_close(&fd);
+	return true;
 }
 
-static void thread_main(struct slot *slot)
-{
-	bool separated = separate_descriptors(slot);
+/* A path is too large for a frame here. */
+static struct lock names_lock;
+static char held_name[PATH_MAX], hosts_name[PATH_MAX];
 
-	STORE(slot->separation, separated ? SEPARATED : INSEPARABLE);
+static bool differs_from_held(void *found, int fd)
+{
+	char link[FD_PATH_SIZE];
+
+	*(bool *)found = !sys_read_link(sys_fd_path_in(HOST_DESCRIPTORS, fd, link), hosts_name, PATH_MAX) &&
+	                 !strcmp(hosts_name, held_name);
+	return !*(bool *)found;
+}
+
+static bool close_after_the_host(void *unused, int fd)
+{
+	char link[FD_PATH_SIZE];
+
+	for (bool found = true; found;) {
+		found = false;
+		sys_sleep(HOLD_POLL_INTERVAL);
+		lock_acquire(&names_lock);
+		if (!sys_read_link(sys_fd_path(fd, link), held_name, sizeof held_name))
+			sys_each_descriptor(HOST_DESCRIPTORS, differs_from_held, &found);
+		lock_release(&names_lock);
+	}
+	sys_close(&fd);
+	return true;
+}
+
+/*
+ * Keeping copies would hold the host's pipes open. But another thread of the host's may have opened a file
+ * between the check and the clone, and that copy has to outlast the original.
+ */
+static bool separate_from_host(struct slot *slot)
+{
+	uint32_t pending = PENDING;
+	bool held = false;
+	bool separated = sys_each_descriptor(OWN_DESCRIPTORS, close_if_harmless, &held) == 0 && !held;
+
+	COMPARE_EXCHANGE(slot->separation, &pending, separated ? SEPARATED : INSEPARABLE);
 	futex_wake(&slot->separation);
-	if (!separated)
-		return;
+	if (held)
+		sys_each_descriptor(OWN_DESCRIPTORS, close_after_the_host, NULL);
+	return separated && pending == PENDING;
+}
+
+static void thread_main(void *argument)
+{
+	struct slot *slot = argument;
+
 	swap_float_state(DEFAULT_FLOAT_STATE);
 	sys(SYS_prctl, PR_SET_NAME, "fprefetch");
-	slot->run(slot->argument);
+	if (slot->from_host ? separate_from_host(slot) : sys_close_all_but(-1) == 0)
+		slot->run(slot->argument);
+	tasks_give_back();
 }
 
-/* libc's clone would set errno, which here is the main thread's. The child never leaves the assembly. */
-static long clone_thread(long flags, struct slot *slot)
+static void check_start(void *argument)
 {
-	char *stack = slot->stack + STACK_SIZE;
-#ifdef __x86_64__
-	register long result __asm__("rax") = SYS_clone, r10 __asm__("r10") = (long)&slot->busy;
-	register long r8 __asm__("r8") = (long)main_thread_pointer, r9 __asm__("r9") = (long)thread_main;
+	struct slot *slot = argument;
 
-	__asm__ volatile("syscall; test %%eax, %%eax; jnz 1f;"
-	                 "xor %%ebp, %%ebp; mov %%rbx, %%rdi; call *%%r9;"
-	                 "mov %[exit], %%eax; xor %%edi, %%edi; syscall; 1:"
-	                 : "+r"(result)
-	                 : "D"(flags), "S"(stack), "d"(&slot->id), "r"(r10), "r"(r8), "r"(r9),
-	                   "b"(slot), [exit] "i"(SYS_exit)
-	                 : "rcx", "r11", "memory", "cc");
-#else
-	register long result __asm__("x0") = flags, x1 __asm__("x1") = (long)stack,
-	                     x2 __asm__("x2") = (long)&slot->id;
-	register long x3 __asm__("x3") = (long)main_thread_pointer, x4 __asm__("x4") = (long)&slot->busy;
-	register long x5 __asm__("x5") = (long)slot, x6 __asm__("x6") = (long)thread_main,
-	                 x8 __asm__("x8") = SYS_clone;
+	if (slot->from_host && flush_may_harm_any())
+		slot->result = REFUSED_FOR_OPEN_FILE;
+	else
+		slot->result = tasks_take() ? THREAD_STARTED : REFUSED_FOR_TASKS;
+}
 
-	__asm__ volatile("svc 0; cbnz x0, 1f;"
-	                 "mov x29, 0; mov x0, x5; blr x6;"
-	                 "mov x8, %[exit]; mov x0, 0; svc 0; 1:"
-	                 : "+r"(result)
-	                 : "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5), "r"(x6), "r"(x8), [exit] "i"(SYS_exit)
-	                 : "memory", "cc");
-#endif
+static enum start_result launch(struct slot *slot)
+{
+	uint64_t all_signals = ~0ULL, mask = 0;
+
+	/* Blocked here and inherited, so that there is no moment at which it could take the host's signal. */
+	if ((!slot->stack && !(slot->stack = sys_map(STACK_SIZE, MAP_PRIVATE))) ||
+	    sys(SYS_rt_sigprocmask, SIG_SETMASK, &all_signals, &mask, sizeof mask) < 0)
+		return REFUSED_FOR_NOW;
+
+	struct clone_request request = {
+		.flags = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
+		         CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID,
+		.stack = slot->stack + STACK_SIZE,
+		.thread_pointer = main_thread_pointer,
+		.ret_id = &slot->id,
+		.cleared_at_exit = &slot->busy,
+		.run = thread_main,
+		.argument = slot,
+	};
+	call_on_stack(check_start, slot, request.stack);
+	enum start_result result = slot->result;
+	if (result == THREAD_STARTED && clone_thread(&request) < 0) {
+		tasks_give_back();
+		result = REFUSED_FOR_TASKS;
+	}
+	sys(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
 	return result;
 }
 
-static bool launch(struct slot *slot)
+/* A thread that is late does not run, so that its creator knows for certain whether it will. */
+static enum start_result await_separation(struct slot *slot)
 {
-	long flags = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
-	             CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
-	uint64_t all_signals = ~0ULL, mask = 0;
+	uint32_t outcome = PENDING;
 
-	if (!slot->stack && !(slot->stack = sys_map(STACK_SIZE, MAP_PRIVATE)))
-		return false;
-	/* Without close_range (before Linux 5.9, or under a filter) the thread starts with a copy of the
-	 * table. */
-	slot->shares_table = sys(SYS_close_range, ~0U, ~0U, 0) == 0;
-	slot->separation = PENDING;
-
-	/* Blocked here and inherited, so that there is no moment at which it could take the host's signal. */
-	if (sys(SYS_rt_sigprocmask, SIG_SETMASK, &all_signals, &mask, sizeof mask) < 0)
-		return false;
-	long id = clone_thread(flags | (slot->shares_table ? CLONE_FILES : 0), slot);
-	sys(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
-	return id > 0;
+	/* A signal cuts a wait short. */
+	for (int round = 0; round < 20 && LOAD(slot->separation) == PENDING; round++)
+		futex_wait(&slot->separation, PENDING, START_PATIENCE / 20);
+	COMPARE_EXCHANGE(slot->separation, &outcome, GIVEN_UP);
+	return outcome == SEPARATED ? THREAD_STARTED
+	       : outcome == PENDING ? REFUSED_FOR_NOW
+	                            : REFUSED_FOR_OPEN_FILE;
 }
 
-static struct slot *start(void (*run)(void *), void *argument)
+static enum start_result start(void (*run)(void *), void *argument, bool from_host)
 {
 	for (struct slot *slot = slots; slot < slots + ARRAY_LENGTH(slots); slot++) {
 		uint32_t free = 0;
@@ -137,27 +186,34 @@ static struct slot *start(void (*run)(void *), void *argument)
 			continue;
 		slot->run = run;
 		slot->argument = argument;
+		slot->from_host = from_host;
+		if (from_host)
+			slot->separation = PENDING;
 		/* After the claim, so that threads_stop either sees the slot or is seen. */
-		if (!thread_should_return() && launch(slot))
-			return slot;
-		STORE(slot->busy, 0);
-		break;
+		enum start_result result = thread_should_return() ? REFUSED_FOR_NOW : launch(slot);
+		if (result != THREAD_STARTED)
+			STORE(slot->busy, 0);
+		return result == THREAD_STARTED && from_host ? await_separation(slot) : result;
 	}
-	return NULL;
+	return REFUSED_FOR_NOW;
 }
 
 bool thread_start(void (*run)(void *), void *argument)
 {
-	return start(run, argument);
+	return start(run, argument, false) == THREAD_STARTED;
 }
 
-bool thread_start_from_host(void (*run)(void *), void *argument, bool wait)
+enum start_result thread_start_from_host(void (*run)(void *), void *argument)
 {
-	struct slot *slot = start(run, argument);
+	return start(run, argument, true);
+}
 
-	if (slot && (wait || !slot->shares_table))
-		futex_wait(&slot->separation, PENDING, START_PATIENCE);
-	return slot && LOAD(slot->separation) != INSEPARABLE;
+bool threads_exist(void)
+{
+	for (const struct slot *slot = slots; slot < slots + ARRAY_LENGTH(slots); slot++)
+		if (LOAD(slot->busy))
+			return true;
+	return false;
 }
 
 bool thread_should_return(void)
@@ -180,7 +236,7 @@ static bool is_gone(const struct slot *slot)
 
 bool threads_stop(const uint32_t *futex, uint64_t timeout, bool for_good)
 {
-	uint64_t start = sys_clock(CLOCK_MONOTONIC), polls_left = timeout / POLL_INTERVAL;
+	uint64_t start = sys_clock(CLOCK_MONOTONIC), polls_left = timeout / STOP_POLL_INTERVAL;
 	uint32_t allowed = ALLOWED;
 
 	if (for_good)
@@ -193,7 +249,7 @@ bool threads_stop(const uint32_t *futex, uint64_t timeout, bool for_good)
 				return false;
 			if (futex)
 				futex_wake(futex);
-			sys_sleep(POLL_INTERVAL);
+			sys_sleep(STOP_POLL_INTERVAL);
 		}
 		STORE(slot->id, 0);
 	}

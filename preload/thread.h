@@ -6,13 +6,15 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-enum { UNSHARE_FIRST = 2 }; /* CLOSE_RANGE_UNSHARE */
+enum start_result { THREAD_STARTED, REFUSED_FOR_OPEN_FILE, REFUSED_FOR_TASKS, REFUSED_FOR_NOW };
 
 /* Call on the main thread, before any other of these. */
 void threads_init(pid_t host);
 
-/* With `wait`, returns only once the thread holds no copy of the host's descriptors. */
-bool thread_start_from_host(void (*run)(void *), void *argument, bool wait);
+/* Returns once the thread holds no copy of the host's descriptors. Needs little stack. */
+enum start_result thread_start_from_host(void (*run)(void *), void *argument);
+
+bool threads_exist(void);
 
 /*
  * Tells the threads to return, wakes any that sleep on `futex`, and waits at most `timeout` microseconds

@@ -10,9 +10,6 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-/* Not /proc/self, which names the host's descriptors. */
-#define FD_FOLDER "/proc/thread-self/fd/"
-
 enum { FLOCK_TRIES = 100 };
 enum { UNLOCKED, LOCKED, CONTENDED };
 
@@ -44,11 +41,11 @@ void *sys_map(size_t size, int sharing)
 	return address < 0 ? NULL : (void *)address;
 }
 
-const char *sys_fd_path(int fd, char ret[FD_PATH_SIZE])
+const char *sys_fd_path_in(const char *folder, int fd, char ret[FD_PATH_SIZE])
 {
 	struct text path = text_on(ret, FD_PATH_SIZE);
 
-	text_add(&path, FD_FOLDER);
+	text_add(&path, folder);
 	text_add_number(&path, fd, 10, 1);
 	return ret;
 }
@@ -148,22 +145,71 @@ int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), v
 	return (int)count;
 }
 
-static bool close_entry(void *context, const char *name)
-{
-	const int *kept = context;
-	int fd = *name == '.' ? -1 : (int)text_take_number(&name, 10);
+struct number_query {
+	const char *key;
+	uint64_t value;
+};
 
-	if (fd != kept[0] && fd != kept[1])
+static bool match_key(void *context, char *line)
+{
+	struct number_query *query = context;
+	const char *rest = text_after(line, query->key);
+
+	if (!rest)
+		return true;
+	rest += strspn(rest, " \t");
+	if (*rest >= '0' && *rest <= '9')
+		query->value = text_take_number(&rest, 10);
+	return false;
+}
+
+uint64_t sys_read_number(const char *folder, const char *file, const char *key, uint64_t fallback)
+{
+	struct number_query query = { key, fallback };
+	char path[PATH_MAX];
+	struct text text = text_on(path, sizeof path);
+
+	text_add(&text, folder);
+	text_add(&text, file);
+	sys_each_line(path, match_key, &query);
+	return query.value;
+}
+
+struct descriptor_walk {
+	int left_out;
+	bool (*visit)(void *context, int fd);
+	void *context;
+};
+
+static bool visit_descriptor(void *context, const char *name)
+{
+	const struct descriptor_walk *walk = context;
+	int fd = *name == '.' ? walk->left_out : (int)text_take_number(&name, 10);
+
+	return fd == walk->left_out || walk->visit(walk->context, fd);
+}
+
+int sys_each_descriptor(const char *folder, bool (*visit)(void *context, int fd), void *context)
+{
+	AUTO_CLOSE int listing = sys_open(AT_FDCWD, folder, O_RDONLY | O_DIRECTORY);
+	struct descriptor_walk walk = { strcmp(folder, OWN_DESCRIPTORS) ? -1 : listing, visit, context };
+
+	return listing < 0 ? listing : sys_each_entry(listing, visit_descriptor, &walk);
+}
+
+static bool close_unless_kept(void *kept, int fd)
+{
+	if (fd != *(int *)kept)
 		sys_close(&fd);
 	return true;
 }
 
 int sys_close_all_but(int kept)
 {
+	if ((kept <= 0 || !sys(SYS_close_range, 0, kept - 1)) && !sys(SYS_close_range, kept + 1, ~0U))
+		return 0;
 	sys(SYS_close, kept == 0 ? 1 : 0); /* the table may be full */
-	AUTO_CLOSE int listing = sys_open(AT_FDCWD, FD_FOLDER, O_RDONLY | O_DIRECTORY);
-
-	return listing < 0 ? listing : sys_each_entry(listing, close_entry, (int[]){ kept, listing });
+	return sys_each_descriptor(OWN_DESCRIPTORS, close_unless_kept, &kept);
 }
 
 void sys_try_flock(int fd)

@@ -117,8 +117,17 @@ int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_s
 
 enum { FD_PATH_SIZE = 40 };
 
-/* The link in /proc for a descriptor of this thread. Returns `ret`. */
-const char *sys_fd_path(int fd, char ret[FD_PATH_SIZE]);
+/* Where /proc lists the calling thread's descriptors, and the main thread's. */
+#define OWN_DESCRIPTORS "/proc/thread-self/fd/"
+#define HOST_DESCRIPTORS "/proc/self/fd/"
+
+/* The link for a descriptor in one of those. Returns `ret`. */
+const char *sys_fd_path_in(const char *folder, int fd, char ret[FD_PATH_SIZE]);
+
+static inline const char *sys_fd_path(int fd, char ret[FD_PATH_SIZE])
+{
+	return sys_fd_path_in(OWN_DESCRIPTORS, fd, ret);
+}
 
 /* Opens the file behind an O_PATH descriptor of this thread. */
 int sys_reopen(int fd, int flags);
@@ -132,6 +141,10 @@ int sys_write_all(int fd, const void *data, size_t size);
 /* Call `visit` until it returns false. Lines lose their newline; over-long ones are skipped. */
 int sys_each_line(const char *path, bool (*visit)(void *context, char *line), void *context);
 int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), void *context);
+int sys_each_descriptor(const char *folder, bool (*visit)(void *context, int fd), void *context);
+
+/* The number after `key` on the first line that starts so, in the file whose path is `folder` + `file`. */
+uint64_t sys_read_number(const char *folder, const char *file, const char *key, uint64_t fallback);
 
 /* Needs no close_range. `kept` may be -1. */
 int sys_close_all_but(int kept);

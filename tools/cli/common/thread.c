@@ -22,6 +22,7 @@ static void *thread_main(void *argument)
 	sys(SYS_close_range, 3, ~0U, UNSHARE_FIRST);
 	free(argument);
 	start.run(start.argument);
+	tasks_give_back();
 	return NULL;
 }
 
@@ -32,8 +33,10 @@ bool thread_start(void (*run)(void *), void *argument)
 	sigset_t all, mask;
 	pthread_t thread;
 
-	if (!start)
+	if (!start || !tasks_take()) {
+		free(start);
 		return false;
+	}
 	*start = (struct start){ run, argument };
 	pthread_attr_init(&attributes);
 	pthread_attr_setstacksize(&attributes, STACK_SIZE);
@@ -43,8 +46,10 @@ bool thread_start(void (*run)(void *), void *argument)
 	int error = pthread_create(&thread, &attributes, thread_main, start);
 	pthread_sigmask(SIG_SETMASK, &mask, NULL);
 	pthread_attr_destroy(&attributes);
-	if (error)
+	if (error) {
 		free(start);
+		tasks_give_back();
+	}
 	return !error;
 }
 

@@ -8,6 +8,7 @@
 #include "prefetch/base/thread.h"
 #include "prefetch/engine.h"
 #include "prefetch/record/relay.h"
+#include "tools/cli/run/detach.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -24,6 +25,7 @@ enum { POLL_INTERVAL = 50 * MILLISECOND };
 static struct helper {
 	struct relay *relay;
 	struct pool *pool;
+	const struct settings *settings;
 	int fd;
 	pid_t command;
 	uint32_t running;
@@ -90,21 +92,6 @@ static void serve(void)
 	}
 }
 
-static bool detach(void)
-{
-	signal(SIGXFSZ, SIG_IGN);
-	mallopt(M_ARENA_MAX, 1);
-	return !sys_close_all_but(helper.fd) && setsid() > 0 && !chdir("/");
-}
-
-/* An orphan would come back to such a process, whose wait would then find a child that it never had. */
-static bool adopts_orphans(void)
-{
-	int subreaper = 0;
-
-	return getpid() == 1 || (!prctl(PR_GET_CHILD_SUBREAPER, &subreaper) && subreaper);
-}
-
 static bool make_relay(const struct identity *identity)
 {
 	struct rlimit file_size;
@@ -122,28 +109,16 @@ static bool make_relay(const struct identity *identity)
 	return true;
 }
 
-static void fork_twice(const struct settings *settings)
+static void run_helper(void)
 {
-	/* With no exit signal, so that no SIGCHLD is left pending for the command. */
-	long middle = sys(SYS_clone, 0);
-
-	if (middle > 0)
-		while (waitpid((pid_t)middle, NULL, __WALL) < 0 && errno == EINTR)
-			;
-	if (middle)
-		return;
-
-	pid_t child = fork();
-	if (child > 0)
-		STORE(helper.relay->helper, child);
-	if (!child && detach() && (helper.pool = pool_new(settings)))
+	mallopt(M_ARENA_MAX, 1);
+	if ((helper.pool = pool_new(helper.settings)))
 		serve();
-	sys(SYS_exit_group, 0);
 }
 
-void helper_start(const struct identity *identity)
+void helper_start(const struct identity *identity, char *const *command)
 {
-	AUTO_CLOSE int fd = adopts_orphans() ? -1 : memfd_create("fprefetch", MFD_CLOEXEC);
+	AUTO_CLOSE int fd = detach_obstacle() ? -1 : memfd_create("fprefetch", MFD_CLOEXEC);
 	struct stat status;
 	char address[64];
 
@@ -151,7 +126,8 @@ void helper_start(const struct identity *identity)
 	helper.command = getpid();
 	if (fd < 0 || fstat(fd, &status) < 0 || !make_relay(identity))
 		return;
-	fork_twice(&identity->settings);
+	helper.settings = &identity->settings;
+	detach(run_helper, fd, command, &helper.relay->helper);
 	if (!LOAD(helper.relay->helper))
 		return;
 	snprintf(address, sizeof address, "%u:%d:%llu", helper.relay->helper, fd,

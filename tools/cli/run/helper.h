@@ -7,4 +7,4 @@
  * Starts it, fetching for the program that this process is about to become, and sets the variable that leads
  * there. If it cannot, programs use threads of their own, as they do when preloaded by hand.
  */
-void helper_start(const struct identity *identity);
+void helper_start(const struct identity *identity, char *const *command);

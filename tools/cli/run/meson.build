@@ -1,4 +1,5 @@
 command_sources += files(
+  'detach.c',
   'helper.c',
   'run.c',
 )

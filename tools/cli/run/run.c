@@ -43,7 +43,7 @@ static int run(int argc, char **argv)
 
 	/* The helper comes first: finding the library may wait for storage too. */
 	if (identity_make(path, command + 1, environ, &identity))
-		helper_start(&identity);
+		helper_start(&identity, command);
 	if (identity.settings.mode != MODE_OFF && preload_library())
 		pin_paths(&identity.settings);
 	execvp(strchr(path, '/') ? path : command[0], command);
