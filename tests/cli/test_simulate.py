@@ -129,7 +129,9 @@ def test_prefetching_rescues_a_loop_that_is_larger_than_the_cache():
 
 def test_only_the_latest_processes_are_followed():
     trace = "".join(f"{pid}\tp\t/{file}\n" for file in "ABAB" for pid in (1, 2, 3))
-    assert [simulate(trace, "--predictor", "last", "--processes", limit)[0]["correct"] for limit in (2, 3)] == [0, 3]
+    results = [fprefetch("simulate", "--json", "--predictor", "last", "--processes", limit, input=trace)
+               for limit in (2, 3)]
+    assert [json.loads(result.stdout)[0]["correct"] for result in results] == [0, 3]
 
 
 def test_the_default_is_every_predictor_best_first():

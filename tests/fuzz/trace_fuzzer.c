@@ -115,6 +115,8 @@ static void read_as(const char *form, const uint8_t *data, size_t size)
 		write_narrow(name, data, size);
 	if (!strcmp(form, "strace"))
 		strace_read(&trace, input_open(name));
+	else if (!strcmp(form, "lasr"))
+		lasr_read(&trace, input_open(name));
 	else if (!strcmp(form, "log"))
 		log_read(&trace, &sorter, input_open(name));
 	else

@@ -166,6 +166,25 @@ static char detect_line_ending(struct input *input)
 	return '\n';
 }
 
+/* An archive would otherwise be reported as damaged text. */
+static void refuse_archive(struct input *input)
+{
+	enum { TAR_MARK_OFFSET = 257, TAR_MARK_SIZE = 5 };
+
+	while (input->holds_nul && input->end - input->text < TAR_MARK_OFFSET + TAR_MARK_SIZE &&
+	       peek_further(input))
+		;
+	size_t length = (size_t)(input->end - input->text);
+	if (input->holds_nul && length >= TAR_MARK_OFFSET + TAR_MARK_SIZE &&
+	    !memcmp(input->text + TAR_MARK_OFFSET, "ustar", TAR_MARK_SIZE))
+		input_die(
+		        input,
+		        "this is a tar archive: unpack it with tar -xf, and name the files or their folder");
+	if (!strncmp(input->text, "PK\3\4", 4))
+		input_die(input,
+		          "this is a zip archive: unpack it with unzip, and name the files or their folder");
+}
+
 static void start_decoding(struct input *input)
 {
 	input->encoding = detect_encoding(input->raw, input->raw_length);
@@ -178,6 +197,7 @@ static void start_decoding(struct input *input)
 	if (!strncmp(input->text, "\xef\xbb\xbf", 3))
 		input->next += 3;
 	input->line_ending = detect_line_ending(input);
+	refuse_archive(input);
 }
 
 struct input *input_open(const char *path)

@@ -225,6 +225,19 @@ static void read_references(struct trace *trace, char *const *paths, size_t coun
 		    trace->first_skip ? trace->first_skip : "it shows no successful open or exec");
 }
 
+static void warn_of_doubts(const struct trace *trace)
+{
+	if (trace->guessed_parents)
+		warning("the parents of %" PRIu64 " process%s in a PID namespace were guessed; "
+		        "record with strace --pidns-translation to be sure",
+		        trace->guessed_parents, trace->guessed_parents > 1 ? "es" : "");
+	if (trace->forgotten_processes)
+		warning("more than %u process%s alive at once, so some were forgotten and the results are "
+		        "off; "
+		        "raise --processes",
+		        trace->process_limit, trace->process_limit > 1 ? "es were" : " was");
+}
+
 static struct simulation *simulate(const struct plan *plan, struct weights *weights, struct trace *trace,
                                    char *const *paths, size_t count)
 {
@@ -234,6 +247,9 @@ static struct simulation *simulate(const struct plan *plan, struct weights *weig
 	*trace = (struct trace){ simulation_consume, simulation, plan->process_limit, isatty(STDERR_FILENO) };
 	read_references(trace, paths, count);
 	simulation_finish(simulation);
+	if (simulation->uses_scope[SCOPE_PROGRAM] || simulation->uses_scope[SCOPE_USER])
+		trace->forgotten_processes += simulation->processes.returns;
+	warn_of_doubts(trace);
 	return simulation;
 }
 
@@ -279,6 +295,7 @@ static void print_references(const struct plan *plan, char *const *paths, size_t
 	struct trace trace = { print_batch, &trace, plan->process_limit };
 
 	read_references(&trace, paths, count);
+	warn_of_doubts(&trace);
 	trace_free(&trace);
 }
 

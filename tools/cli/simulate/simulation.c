@@ -54,7 +54,7 @@ struct simulation *simulation_new(const struct plan *plan)
 
 	simulation->plan = plan;
 	arena_init(&simulation->predictor_memory);
-	simulation->processes.limit = plan->process_limit;
+	simulation->processes.roster.limit = plan->process_limit;
 	simulation->contenders = must(calloc(combinations, sizeof *simulation->contenders));
 	simulation->results = must(calloc(combinations, sizeof *simulation->results));
 	simulation->cache_count = plan->policy_count * plan->size_count;
@@ -76,7 +76,7 @@ void simulation_free(struct simulation *simulation)
 	for (int kind = 0; kind < SCOPE_KINDS; kind++)
 		scope_free(&simulation->scopes[kind]);
 	arena_release(&simulation->predictor_memory);
-	roster_free(&simulation->processes);
+	census_free(&simulation->processes);
 	free(simulation->contenders);
 	free(simulation->results);
 	free(simulation->caches);
@@ -85,13 +85,13 @@ void simulation_free(struct simulation *simulation)
 
 static void simulate(struct simulation *simulation, const struct reference *reference)
 {
-	uint64_t key = pair_key(reference->pid, reference->program);
-	uint32_t process = roster_touch(&simulation->processes, key);
+	uint32_t process =
+	        roster_touch(&simulation->processes.roster, census_key(reference->pid, reference->program));
 	bool is_new = !process;
 	struct step steps[SCOPE_KINDS];
 
 	if (is_new)
-		process = roster_add(&simulation->processes, key);
+		process = census_add(&simulation->processes, reference->pid, reference->program);
 	for (int kind = 0; kind < SCOPE_KINDS; kind++)
 		if (simulation->uses_scope[kind])
 			scope_step(&simulation->scopes[kind], reference, process, is_new, &steps[kind]);

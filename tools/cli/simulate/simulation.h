@@ -2,6 +2,7 @@
 #pragma once
 
 #include "prefetch/base/arena.h"
+#include "tools/cli/simulate/census.h"
 #include "tools/cli/simulate/contender.h"
 
 enum { MAX_CHOICES = 64 };
@@ -27,7 +28,7 @@ struct result {
 struct simulation {
 	const struct plan *plan;
 	struct arena predictor_memory; /* unlike the heap, it leaves unused room untouched */
-	struct roster processes;
+	struct census processes;
 	struct scope scopes[SCOPE_KINDS];
 	bool uses_scope[SCOPE_KINDS];
 	struct contender *contenders;

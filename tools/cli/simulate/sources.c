@@ -10,7 +10,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-enum form { FORM_PLAIN, FORM_LOG, FORM_STRACE };
+enum form { FORM_PLAIN, FORM_LOG, FORM_LASR, FORM_STRACE };
 
 /* That many rows settle it. Fewer may be the output of a program that strace was tracing. */
 enum { CONVINCING_ROWS = 1000 };
@@ -27,8 +27,8 @@ static bool is_strace_line(const char *start, size_t length)
 	bool is_strace = line.kind == LINE_RESUMED || line.kind == LINE_EXIT;
 
 	if (line.kind == LINE_CALL)
-		is_strace = strace_parse_result(line.rest, true).kind != RESULT_MISSING ||
-		            strstr(line.rest, "<unfinished ...>");
+		is_strace =
+		        strace_line_result(&line).kind != RESULT_MISSING || strace_find_cut_mark(line.rest);
 	free(text);
 	return is_strace;
 }
@@ -43,6 +43,8 @@ static enum form detect_form(struct input *input)
 			rows++;
 		else if (logfile_is_header(line))
 			return FORM_LOG;
+		else if (lasr_is_record(line))
+			return FORM_LASR;
 		else if (is_strace_line(line, length))
 			return FORM_STRACE;
 	}
@@ -101,25 +103,48 @@ static size_t count_siblings(char *const *paths, size_t count)
 	return siblings;
 }
 
-/* Reads the first of `paths` and any that belong with it. Returns how many that was. */
-static size_t read_next(struct trace *trace, struct log_sorter *sorter, char *const *paths, size_t count)
+static bool are_parts_of_one_run(char *const *paths, size_t count)
 {
-	struct input *input = input_open(paths[0]);
+	for (size_t i = 0; i < count; i++)
+		if (!strace_may_be_part(paths[i]))
+			return false;
+	return true;
+}
+
+/* Closes the input. */
+static void read_one(struct trace *trace, struct log_sorter *sorter, struct input *input)
+{
 	enum form form = detect_form(input);
-	size_t siblings = form == FORM_STRACE ? count_siblings(paths, count) : 0;
 
 	if (form != FORM_LOG)
 		log_flush(trace, sorter);
-	if (siblings > 1)
-		strace_read_split(trace, paths, siblings);
-	else if (form == FORM_STRACE)
+	if (form == FORM_STRACE)
 		strace_read(trace, input);
+	else if (form == FORM_LASR)
+		lasr_read(trace, input);
 	else if (form == FORM_LOG)
 		log_read(trace, sorter, input);
 	else
 		plain_read(trace, input);
 	input_close(input);
-	return siblings > 1 ? siblings : 1;
+}
+
+/* Reads the first of `paths` and any that are numbered like it. Returns how many that was. */
+static size_t read_next(struct trace *trace, struct log_sorter *sorter, char *const *paths, size_t count)
+{
+	struct input *input = input_open(paths[0]);
+	size_t siblings = detect_form(input) == FORM_STRACE ? count_siblings(paths, count) : 0, done = 1;
+
+	if (siblings > 1 && are_parts_of_one_run(paths, siblings)) {
+		input_close(input);
+		log_flush(trace, sorter);
+		strace_read_split(trace, paths, siblings);
+		return siblings;
+	}
+	read_one(trace, sorter, input);
+	while (done < siblings)
+		read_one(trace, sorter, input_open(paths[done++]));
+	return done;
 }
 
 void trace_read(struct trace *trace, char *const *paths, size_t count)

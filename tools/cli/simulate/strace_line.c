@@ -3,7 +3,9 @@
 #include "tools/cli/common/command.h"
 
 #include <ctype.h>
+#include <fcntl.h>
 #include <limits.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -29,8 +31,11 @@ static const struct call_syntax calls[] = {
 	{ "dup", CALL_DUP, true },
 	{ "dup2", CALL_DUP, true },
 	{ "dup3", CALL_DUP, true },
-	{ "fcntl", CALL_DUP, true },
-	{ "fcntl64", CALL_DUP, true },
+	{ "fcntl", CALL_FCNTL, true },
+	{ "fcntl64", CALL_FCNTL, true },
+	{ "exit_group", CALL_EXIT },
+	{ "exit", CALL_EXIT },
+	{ "_exit", CALL_EXIT },
 };
 
 static bool is_digit(char c)
@@ -101,6 +106,16 @@ static int64_t take_time(const char **text)
 	return of_day || seconds > HIGHEST_PID ? seconds % UINT32_MAX * MICROSECONDS + fraction : NO_TIME;
 }
 
+/* "[unconfined_t]" or "[user_u:user_r:user_t:s0]", from --secontext. */
+static const char *skip_security_context(const char *text)
+{
+	size_t length = strcspn(text, " ");
+
+	return *text == '[' && text[length - 1] == ']' && memchr(text, '_', length)
+	               ? skip_blanks(text + length)
+	               : text;
+}
+
 /* "(+ 0.000123)" from -r beside -t, "[ 257]" from -n and "[00007f...]" from -i. */
 static const char *skip_extra_columns(const char *text)
 {
@@ -135,6 +150,7 @@ static struct strace_line parse_from_start(const char *text)
 
 	text = skip_blanks(text);
 	line.pid = take_pid(&text);
+	text = skip_security_context(text);
 	line.time = take_time(&text);
 	text = skip_extra_columns(text);
 	if (take(&text, "<... ")) {
@@ -143,8 +159,11 @@ static struct strace_line parse_from_start(const char *text)
 			line.kind = LINE_RESUMED;
 	} else if (take(&text, "+++ exited ") || take(&text, "+++ killed ")) {
 		line.kind = LINE_EXIT;
-	} else if (take(&text, "+++ superseded ") || take(&text, "--- SIG") || take(&text, "--- stopped ") ||
-	           take(&text, "strace: ") || take(&text, "> /") || take(&text, "???")) {
+	} else if (take(&text, "+++ superseded by execve in pid ")) {
+		line.kind = LINE_SUPERSEDED;
+		line.superseder = (uint32_t)take_number(&text);
+	} else if (take(&text, "--- SIG") || take(&text, "--- stopped ") || take(&text, "strace: ") ||
+	           take(&text, "[ Process PID=") || take(&text, "> /") || take(&text, "???")) {
 		line.kind = LINE_NOTICE;
 	} else {
 		line.syntax = take_name(&text);
@@ -155,13 +174,24 @@ static struct strace_line parse_from_start(const char *text)
 	return line;
 }
 
+/* An argument may come as "name=value". */
+static const char *skip_argument_name(const char *text)
+{
+	size_t length = strspn(text = skip_blanks(text), "abcdefghijklmnopqrstuvwxyz_");
+
+	return length && text[length] == '=' ? text + length + 1 : text;
+}
+
 /* Whether `name(` is followed by what that call's arguments start with, and so is not just some text. */
 static bool looks_like_call(const struct call_syntax *call, const char *rest)
 {
+	if (call->call == CALL_EXIT)
+		return false;
+	const char *value = skip_argument_name(rest);
 	if (call->takes_descriptor)
-		return is_digit(*rest) || take(&rest, "AT_FDCWD");
+		return is_digit(*value) || take(&value, "AT_FDCWD") || take(&value, "-100");
 	if (call->takes_path)
-		return *rest == '"';
+		return *value == '"';
 	return take(&rest, "child_stack=") || take(&rest, "{flags=") || take(&rest, "strace: ") ||
 	       (strstr(call->name, "fork") && (take(&rest, " <") || take(&rest, ") ")));
 }
@@ -190,18 +220,26 @@ static bool is_namesake(const char *buried)
 	return buried[-1] == '_' || (buried[-1] == 's' && !strncmp(buried, "open(", 5));
 }
 
-static uint32_t find_attached(const char *text)
+/* "Process N attached" or "Process N attached with M threads", at the end of the line. */
+static void find_attachment(const char *text, struct strace_line *line)
 {
-	size_t length = strlen(text), suffix = strlen(" attached");
+	while ((text = strstr(text, "Process "))) {
+		int64_t threads = 0;
 
-	if (length <= suffix || strcmp(text + length - suffix, " attached") != 0)
-		return 0;
-	const char *digits = text + length - suffix;
-	while (digits > text && is_digit(digits[-1]))
-		digits--;
-	size_t word = strlen("Process ");
-	return (size_t)(digits - text) >= word && !memcmp(digits - word, "Process ", word) ? take_pid(&digits)
-	                                                                                   : 0;
+		take(&text, "Process ");
+		uint32_t pid = take_pid(&text);
+		if (!pid || !take(&text, "attached"))
+			continue;
+		if (take(&text, " with ")) {
+			threads = take_number(&text);
+			take(&text, " threads");
+		}
+		take(&text, " - interrupt to quit");
+		if (!*skip_blanks(text)) {
+			line->attached = pid;
+			line->attached_threads = (uint32_t)threads;
+		}
+	}
 }
 
 struct strace_line strace_parse_line(const char *text)
@@ -219,7 +257,7 @@ struct strace_line strace_parse_line(const char *text)
 	}
 	if (buried)
 		line = parse_from_start(buried);
-	line.attached = find_attached(text);
+	find_attachment(text, &line);
 	if (line.kind == LINE_FOREIGN) {
 		line.rest = text;
 		line.pid = 0;
@@ -237,6 +275,21 @@ static const char *find_closer(const char *text, char closer)
 	return *text ? text : NULL;
 }
 
+/* With --pidns-translation, a comment after a pid gives the one that the task's own lines have. */
+static uint32_t parse_value(const char *text)
+{
+	int64_t value = take_number(&text);
+	const char *comment = strstr(text, " /* ");
+
+	if (comment && take(&comment, " /* ") && is_digit(*comment)) {
+		int64_t translated = take_number(&comment);
+
+		if (strstr(comment, " in strace's PID NS */"))
+			value = translated;
+	}
+	return (uint32_t)value;
+}
+
 struct call_result strace_parse_result(const char *rest, bool after_quotes)
 {
 	while (rest && (rest = strpbrk(rest, after_quotes ? ")\"" : ")"))) {
@@ -249,11 +302,22 @@ struct call_result strace_parse_result(const char *rest, bool after_quotes)
 		if (value == rest || !take(&value, "= "))
 			continue;
 		if (is_digit(*value))
-			return (struct call_result){ RESULT_OK, (uint32_t)take_number(&value) };
+			return (struct call_result){ RESULT_OK, parse_value(value) };
 		if (*value == '?' || (*value == '-' && is_digit(value[1])))
 			return (struct call_result){ *value == '?' ? RESULT_UNKNOWN : RESULT_FAILED };
 	}
 	return (struct call_result){ RESULT_MISSING };
+}
+
+const char *strace_find_cut_mark(const char *text)
+{
+	const char *mark = strrchr(text, '<'), *rest = mark;
+
+	if (!mark ||
+	    !(take(&rest, "<unfinished") || take(&rest, "<detached") || take(&rest, "<pid changed to ")))
+		return NULL;
+	take_number(&rest);
+	return take(&rest, " ...>") && !*skip_blanks(rest) ? mark - (mark > text && mark[-1] == ' ') : NULL;
 }
 
 static int take_digits(const char **text, int base, int most)
@@ -316,6 +380,7 @@ const char *strace_parse_arguments(const struct call_syntax *syntax, const char 
                                    struct call_arguments *ret)
 {
 	*ret = (struct call_arguments){ CURRENT_FOLDER };
+	rest = skip_argument_name(rest);
 	if (syntax->takes_descriptor && !take_descriptor(&rest, ret))
 		return NULL;
 	if (!syntax->takes_path)
@@ -332,4 +397,35 @@ void call_arguments_free(struct call_arguments *arguments)
 	free(arguments->descriptor_path);
 	free(arguments->path);
 	*arguments = (struct call_arguments){ CURRENT_FOLDER };
+}
+
+struct call_result strace_line_result(const struct strace_line *line)
+{
+	struct call_arguments arguments = { 0 };
+	/* The path that -y gives for a descriptor is not quoted, and may hold anything. */
+	const char *rest =
+	        line->kind == LINE_CALL ? strace_parse_arguments(line->syntax, line->rest, &arguments) : NULL;
+
+	call_arguments_free(&arguments);
+	return strace_parse_result(rest ? rest : line->rest, true);
+}
+
+/* With -X raw, constants are numbers. These are the same on every architecture. */
+bool strace_has_thread_flag(const char *arguments)
+{
+	const char *flags = strstr(arguments, "flags=");
+
+	return strstr(arguments, "CLONE_THREAD") ||
+	       (flags && take(&flags, "flags=") && (strtoull(flags, NULL, 0) & CLONE_THREAD));
+}
+
+bool strace_has_duplicate_command(const char *arguments)
+{
+	const char *command = strchr(arguments, ',');
+
+	if (!command)
+		return false;
+	command = skip_argument_name(command + 1);
+	long number = is_digit(*command) ? strtol(command, NULL, 0) : -1;
+	return take(&command, "F_DUPFD") || number == F_DUPFD || number == F_DUPFD_CLOEXEC;
 }

@@ -1,13 +1,13 @@
 /*
- * A call is begun when its arguments are seen and finished when its result is, which may be many lines later.
+ * Lines become whole events in strace_events.c, and wait for their forks in strace_lineage.c. Here they are
+ * played on a model of the traced processes.
  *
- * Two things make it hard to tell whose line it is. A child often appears before the fork that made it
- * returns, so its parent is guessed among the tasks that are forking and corrected when the result comes. And
- * on standard error, strace prints no pid while it traces only one task, so the first process has none until
- * it has company.
+ * On standard error, strace prints no pid while it traces only one task, so the first process has none until
+ * it has company. It is then the task that no fork made.
  */
 #include "tools/cli/simulate/strace_reader.h"
 
+#include "tools/cli/common/command.h"
 #include "tools/cli/simulate/readers.h"
 
 #include <stdlib.h>
@@ -16,269 +16,163 @@
 /* Above every real pid, and still a valid one in the plain form. */
 enum { FIRST_UNNAMED_PID = 900000000 };
 
+struct attached_process {
+	uint32_t pid, unseen_threads;
+};
+
 struct strace_reader strace_reader_make(struct trace *trace)
 {
-	return (struct strace_reader){ trace, .tasks.roster.limit = trace->process_limit };
+	return (struct strace_reader){
+		.trace = trace,
+		.joiner = { trace, .cut_tasks.limit = trace->process_limit },
+		.lineage.tasks.limit = trace->process_limit,
+		.tasks = tasks_make(trace),
+	};
 }
 
-/* The task that has waited longest in a fork whose child is not known yet, or NULL. */
-static struct task *find_forking_task(struct tasks *tasks)
-{
-	struct task *found = NULL;
-
-	for (size_t seat = 1; seat < tasks->capacity; seat++) {
-		struct task *task = &tasks->by_seat[seat];
-
-		if (task->pending.call == CALL_FORK && !task->pending.has_child &&
-		    (!found || task->pending.line < found->pending.line))
-			found = task;
-	}
-	return found;
-}
-
-static struct task *add_child(struct strace_reader *reader, uint32_t id)
-{
-	struct task *parent = find_forking_task(&reader->tasks);
-
-	if (!parent)
-		return tasks_add(&reader->tasks, id, NULL, false);
-	parent->pending.has_child = true;
-	return tasks_add(&reader->tasks, id, parent->process, parent->pending.makes_thread);
-}
-
-/* The id of the only task that is being traced. */
+/* Whose line it is when it has no pid. Under -z it may be printed after others have joined that task. */
 static uint32_t lone_task(struct strace_reader *reader)
 {
-	struct roster *roster = &reader->tasks.roster;
-
-	if (roster_find(roster, reader->first))
-		return reader->first;
-	if (roster->count)
-		return (uint32_t)roster_key(roster, roster_newest(roster));
-	reader->first = reader->unnamed = FIRST_UNNAMED_PID + reader->trace->unnamed_processes++;
-	tasks_add(&reader->tasks, reader->first, NULL, false);
-	return reader->first;
+	if (!tasks_find(&reader->tasks, reader->alone))
+		reader->alone = tasks_newest(&reader->tasks);
+	if (!reader->alone) {
+		reader->alone = reader->unnamed = FIRST_UNNAMED_PID + reader->trace->unnamed_processes++;
+		tasks_add(&reader->tasks, reader->alone);
+	}
+	return reader->alone;
 }
 
-/* Whether a line with a pid that has not been seen before comes from the first process. */
-static bool names_first_process(struct strace_reader *reader, const struct strace_line *line)
+/* strace counts the threads that it attaches, but does not list them. Their ids follow their process's. */
+static struct process *claim_attached_thread(struct strace_reader *reader, uint32_t id)
 {
-	if (!roster_find(&reader->tasks.roster, reader->unnamed))
-		return false;
-	return reader->announces_children || line->kind == LINE_RESUMED || !find_forking_task(&reader->tasks);
+	struct attached_process *nearest = NULL;
+
+	for (size_t i = 0; i < reader->attached_count; i++) {
+		struct attached_process *process = &reader->attached[i];
+
+		if (process->unseen_threads && (!nearest || id - process->pid < id - nearest->pid))
+			nearest = process;
+	}
+	if (!nearest)
+		return NULL;
+	nearest->unseen_threads--;
+	return tasks_find(&reader->tasks, nearest->pid);
 }
 
-static struct task *task_of(struct strace_reader *reader, const struct strace_line *line, uint32_t id)
+/* Finds a place for a task that no fork made. */
+static struct process *adopt(struct strace_reader *reader, const struct strace_event *event)
 {
-	struct task *task = tasks_find(&reader->tasks, id);
+	struct tasks *tasks = &reader->tasks;
 
-	if (task)
-		return task;
-	if (!names_first_process(reader, line))
-		return add_child(reader, id);
-	tasks_rename(&reader->tasks, reader->unnamed, id);
+	if (event->kind == EVENT_ATTACH)
+		return tasks_add(tasks, event->task);
+	struct process *process = claim_attached_thread(reader, event->task);
+	if (process)
+		return tasks_fork(tasks, process, event->task, true);
+	process = tasks_find(tasks, reader->unnamed);
+	if (!process)
+		return tasks_add(tasks, event->task);
+	tasks_rename(tasks, reader->unnamed, event->task);
+	reader->alone = process->leader = event->task;
 	reader->unnamed = 0;
-	reader->first = id;
-	return tasks_find(&reader->tasks, id);
+	return process;
 }
 
-/* Returns where to look for the result. */
-static const char *begin_call(struct strace_reader *reader, struct task *task, const struct strace_line *line)
+static void play_open(struct trace *trace, struct process *process, const struct strace_event *event)
 {
-	struct process *process = task->process;
-	struct pending_call *pending = &task->pending;
-	struct call_arguments arguments;
-	const char *rest = strace_parse_arguments(line->syntax, line->rest, &arguments);
+	enum result_kind result = event->result.kind;
 
-	pending_call_clear(pending);
-	*pending = (struct pending_call){ line->syntax->call, .line = reader->lines };
-	if (arguments.descriptor == CURRENT_FOLDER && arguments.descriptor_path)
-		process_set_folder(process, arguments.descriptor_path);
-
-	if (pending->call == CALL_DUP) {
-		pending->duplicated = process_descriptor(process, arguments.descriptor);
-		if (!rest || (line->syntax->name[0] == 'f' && !strstr(rest, "F_DUPFD")))
-			pending->call = CALL_OTHER;
-	} else if (rest && pending->call != CALL_FORK && pending->call != CALL_OTHER) {
-		pending->path = process_resolve(process, &reader->trace->files, &arguments);
-	}
-	if (pending->call == CALL_EXEC) {
-		free(process->exec_path);
-		process->exec_path = pending->path;
-		pending->path = NULL;
-	}
-	call_arguments_free(&arguments);
-	return rest ? rest : line->rest;
+	if (result == RESULT_OK)
+		process_open(process, trace, &event->arguments, event->result.value);
+	trace->strace.opens += result == RESULT_OK;
+	trace->strace.failed_opens += result == RESULT_FAILED;
+	trace->strace.unfinished_opens += result != RESULT_UNKNOWN && event->was_unfinished;
 }
 
-static file_id add_reference(struct trace *trace, const struct process *process, const char *path)
+static void play_call(struct strace_reader *reader, uint32_t id, struct process *process,
+                      const struct strace_event *event)
 {
-	struct reference reference = { process->pid, process->program,
-		                       .file = names_number(&trace->files, path, strlen(path)) };
+	const struct call_arguments *arguments = &event->arguments;
+	uint32_t value = event->result.value;
 
-	trace_add(trace, &reference, 1);
-	return reference.file;
-}
-
-/* These two return false for a call that succeeded on a path that the trace does not show. */
-static bool finish_open(struct trace *trace, struct task *task, struct call_result result)
-{
-	if (result.kind == RESULT_OK && !task->pending.path)
-		return false;
-	if (result.kind == RESULT_OK)
-		process_set_descriptor(task->process, result.value,
-		                       add_reference(trace, task->process, task->pending.path));
-	trace->strace.opens += result.kind == RESULT_OK;
-	trace->strace.failed_opens += result.kind == RESULT_FAILED;
-	trace->strace.unfinished_opens += result.kind != RESULT_UNKNOWN && task->pending.unfinished;
-	return true;
-}
-
-static bool finish_exec(struct trace *trace, struct process *process, struct call_result result)
-{
-	char *path = process->exec_path;
-
-	if (result.kind != RESULT_OK)
-		return true;
-	if (!path)
-		return false;
-	process->program = names_number(&trace->programs, path, strlen(path));
-	process->diverged = true;
-	process->exec_path = NULL;
-	add_reference(trace, process, path);
-	trace->strace.execs++;
-	free(path);
-	return true;
-}
-
-/* Moves tasks, so `parent` is invalid afterwards. */
-static void finish_fork(struct tasks *tasks, struct task *parent, uint32_t child_id)
-{
-	struct pending_call fork = parent->pending;
-	struct task *child = tasks_find(tasks, child_id);
-
-	pending_call_clear(&parent->pending);
-	if (!child && fork.has_child)
-		return; /* it has ended already */
-	if (child == parent || (child && child->process->pid == child_id && child->process->diverged))
+	if (arguments->descriptor == CURRENT_FOLDER && arguments->descriptor_path)
+		process_set_folder(process, arguments->descriptor_path);
+	if (event->call == CALL_OPEN)
+		play_open(reader->trace, process, event);
+	if (event->result.kind != RESULT_OK)
 		return;
 
-	struct pending_call carried = { CALL_OTHER };
-	if (child) {
-		if (child->pending.call == CALL_EXEC || child->process->threads > 1)
-			return; /* too much hangs on the guess by now */
-		carried = child->pending;
-		child->pending.path = NULL;
+	if (event->call == CALL_EXEC) {
+		process_exec(process, reader->trace, arguments);
+		reader->trace->strace.execs++;
+		tasks_rename(&reader->tasks, id, process->leader); /* as the kernel does to a thread */
+	} else if (event->call == CALL_FORK && value && value != id) {
+		tasks_fork(&reader->tasks, process, value, event->makes_thread);
+	} else if (event->call == CALL_DUP) {
+		process_set_descriptor(process, value, process_descriptor(process, arguments->descriptor));
+	} else if (event->call == CALL_CHDIR || event->call == CALL_GETCWD) {
+		process_change_folder(process, &reader->trace->files, arguments);
 	}
-	tasks_add(tasks, child_id, parent->process, fork.makes_thread)->pending = carried;
 }
 
-static uint32_t finish_call(struct strace_reader *reader, const struct input *input, struct task *task,
-                            struct call_result result)
+/* A fork is played ahead of its turn when its child speaks first. The parent does nothing in between. */
+/* NOLINTNEXTLINE(misc-no-recursion): one level for each held event at most */
+static void play(struct strace_reader *reader, struct strace_event *event)
 {
-	struct pending_call *pending = &task->pending;
-	bool succeeded = result.kind == RESULT_OK, understood = true;
+	if (event->played)
+		return;
+	event->played = true;
+	lineage_settle(&reader->lineage, event);
+	if (event->birth)
+		play(reader, event->birth);
 
-	if (pending->call == CALL_FORK && succeeded && result.value) {
-		finish_fork(&reader->tasks, task, result.value);
-		return result.value;
+	uint32_t id = event->task ? event->task : lone_task(reader);
+	struct process *process = tasks_find(&reader->tasks, id);
+	if (!process)
+		process = adopt(reader, event);
+
+	if (event->kind == EVENT_EXIT || event->call == CALL_EXIT) {
+		tasks_remove(&reader->tasks, id);
+	} else if (event->kind == EVENT_CALL) {
+		play_call(reader, id, process, event);
+	} else if (event->threads > 1) {
+		RESERVE(reader->attached, reader->attached_capacity, reader->attached_count + 1);
+		reader->attached[reader->attached_count++] =
+		        (struct attached_process){ id, event->threads - 1 };
 	}
-	if (pending->call == CALL_OPEN) {
-		understood = finish_open(reader->trace, task, result);
-	} else if (pending->call == CALL_EXEC) {
-		understood = finish_exec(reader->trace, task->process, result);
-	} else if (pending->call == CALL_DUP && succeeded) {
-		process_set_descriptor(task->process, result.value, pending->duplicated);
-	} else if (pending->path && succeeded) {
-		process_set_folder(task->process, pending->path);
-		task->process->diverged |= pending->call == CALL_CHDIR;
+}
+
+static void play_due_events(struct strace_reader *reader, bool ended)
+{
+	for (struct strace_event *event; (event = lineage_take(&reader->lineage, ended));) {
+		play(reader, event);
+		strace_event_free(event);
 	}
-	if (!understood)
-		trace_skip(reader->trace, input, "a call whose path is not shown");
-	pending_call_clear(pending);
-	return 0;
-}
-
-/* Takes in `rest`, the next piece of the task's call. */
-static uint32_t continue_call(struct strace_reader *reader, const struct input *input, uint32_t id,
-                              const char *rest, bool has_strings)
-{
-	struct task *task = tasks_find(&reader->tasks, id);
-	struct call_result result = strace_parse_result(rest, has_strings);
-
-	reader->interrupted = 0;
-	if (!task)
-		return 0;
-	if (task->pending.call == CALL_FORK && strstr(rest, "CLONE_THREAD"))
-		task->pending.makes_thread = true;
-	if (result.kind != RESULT_MISSING)
-		return finish_call(reader, input, task, result);
-	if (strstr(rest, " ...>"))
-		task->pending.unfinished = true;
-	else
-		reader->interrupted = id;
-	return 0;
-}
-
-static uint32_t read_foreign(struct strace_reader *reader, const struct input *input, const char *text)
-{
-	if (reader->interrupted &&
-	    (strace_parse_result(text, false).kind != RESULT_MISSING || strstr(text, "<unfinished ...>")))
-		return continue_call(reader, input, reader->interrupted, text, false);
-	if (text[strspn(text, " \t")])
-		trace_skip(reader->trace, input, "not strace's output");
-	return 0;
-}
-
-static uint32_t read_call(struct strace_reader *reader, const struct input *input,
-                          const struct strace_line *line)
-{
-	uint32_t id = line->pid ? line->pid : lone_task(reader);
-	struct task *task = task_of(reader, line, id);
-	const char *rest = line->rest;
-
-	if (line->kind == LINE_CALL) {
-		rest = begin_call(reader, task, line);
-	} else if (task->pending.call != line->syntax->call) {
-		pending_call_clear(&task->pending);
-		task->pending.call = line->syntax->call == CALL_DUP ? CALL_OTHER : line->syntax->call;
-	}
-	uint32_t child = continue_call(reader, input, id, rest, true);
-	if (reader->interrupted && input_line_unfinished(input))
-		trace_skip(reader->trace, input, "the file ends in the middle of a call");
-	return child;
-}
-
-/* Output such as "main(): done" passes for a call, but must not displace one that is waiting for its result.
- */
-static bool is_lookalike(const struct strace_reader *reader, const struct strace_line *line)
-{
-	return reader->interrupted && line->kind == LINE_CALL && line->syntax->call == CALL_OTHER &&
-	       !line->pid && line->time == NO_TIME;
 }
 
 uint32_t strace_reader_feed(struct strace_reader *reader, const struct input *input,
                             const struct strace_line *line)
 {
-	uint32_t child = 0;
+	struct strace_event *event = joiner_take_line(&reader->joiner, input, line);
+	uint32_t child = event && event->call == CALL_FORK ? event->result.value : 0;
 
-	reader->lines++;
-	if (line->kind == LINE_FOREIGN || is_lookalike(reader, line)) {
-		child = read_foreign(reader, input, line->rest);
-	} else if (line->kind == LINE_CALL || line->kind == LINE_RESUMED) {
-		child = read_call(reader, input, line);
-	} else if (line->kind == LINE_EXIT) {
-		uint32_t id = line->pid ? line->pid : lone_task(reader);
-
-		task_of(reader, line, id);
-		tasks_remove(&reader->tasks, id);
-	}
-	if (line->attached) {
-		reader->announces_children = true;
-		if (!tasks_find(&reader->tasks, line->attached))
-			add_child(reader, line->attached);
-	}
+	if (event)
+		lineage_add(&reader->lineage, event);
+	event = joiner_take_attachment(&reader->joiner, line);
+	if (event)
+		lineage_add(&reader->lineage, event);
+	play_due_events(reader, false);
 	return child;
+}
+
+void strace_reader_finish(struct strace_reader *reader)
+{
+	play_due_events(reader, true);
+	reader->trace->guessed_parents += reader->lineage.guesses;
+	joiner_free(&reader->joiner);
+	lineage_free(&reader->lineage);
+	tasks_finish(&reader->tasks, reader->trace);
+	free(reader->attached);
 }
 
 void strace_read(struct trace *trace, struct input *input)
@@ -290,5 +184,5 @@ void strace_read(struct trace *trace, struct input *input)
 
 		strace_reader_feed(&reader, input, &line);
 	}
-	tasks_free(&reader.tasks);
+	strace_reader_finish(&reader);
 }

@@ -13,7 +13,7 @@
 #include <string.h>
 #include <sys/resource.h>
 
-static const int64_t day = INT64_C(86400000000);
+static const int64_t day = INT64_C(86400000000); /* in microseconds */
 
 struct part {
 	const char *path;
@@ -44,6 +44,28 @@ uint32_t strace_pid_of_file(const char *path)
 		return 0;
 	unsigned long pid = strtoul(dot + 1, &end, 10);
 	return (!*end || *end == '.') && pid <= INT32_MAX ? (uint32_t)pid : 0;
+}
+
+bool strace_may_be_part(const char *path)
+{
+	struct input *input = input_open(path);
+	uint32_t pid = strace_pid_of_file(path);
+	size_t position = 0, length;
+	bool fits = true;
+
+	for (const char *start; fits && (start = input_peek_line(input, &position, &length));) {
+		char *text = must(strndup(start, length));
+		struct strace_line line = strace_parse_line(text);
+		/* A program that strace starts is never pid 1, so a file that says so is just the first run.
+		 */
+		bool starts_init = pid == 1 && position == length && line.kind == LINE_CALL &&
+		                   line.syntax->call == CALL_EXEC;
+
+		fits = !starts_init && !line.attached && (!line.pid || line.pid == pid);
+		free(text);
+	}
+	input_close(input);
+	return fits;
 }
 
 /* -t and -tt give the time of day, which starts again at midnight. */
@@ -151,7 +173,7 @@ void strace_read_split(struct trace *trace, char *const *paths, size_t count)
 		if (child)
 			open_part(&merge, child - 1);
 	}
-	tasks_free(&reader.tasks);
+	strace_reader_finish(&reader);
 	queue_free(queue);
 	map_free(&merge.part_by_pid);
 	free(merge.parts);

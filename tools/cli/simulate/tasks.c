@@ -6,19 +6,18 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The usual limit on open files. It bounds what each fork copies. */
 enum { DESCRIPTORS_FOLLOWED = 1024 };
 
-void pending_call_clear(struct pending_call *pending)
+struct tasks tasks_make(const struct trace *trace)
 {
-	free(pending->path);
-	*pending = (struct pending_call){ CALL_OTHER };
+	return (struct tasks){ .census.roster.limit = trace->process_limit };
 }
 
 static void release(struct task *task)
 {
 	struct process *process = task->process;
 
-	pending_call_clear(&task->pending);
 	task->process = NULL;
 	if (!process || --process->threads)
 		return;
@@ -28,70 +27,83 @@ static void release(struct task *task)
 	free(process);
 }
 
-static struct process *fork_process(const struct process *parent, uint32_t pid)
+void tasks_finish(struct tasks *tasks, struct trace *trace)
 {
-	struct process *child = must(calloc(1, sizeof *child));
-
-	child->pid = pid;
-	if (!parent)
-		return child;
-	child->program = parent->program;
-	process_set_folder(child, parent->folder);
-	for (size_t i = parent->descriptor_capacity; i--;)
-		process_set_descriptor(child, (uint32_t)i, parent->descriptors[i]);
-	return child;
+	trace->forgotten_processes += tasks->census.returns;
+	for (size_t seat = 0; seat < tasks->capacity; seat++)
+		release(&tasks->by_seat[seat]);
+	free(tasks->by_seat);
+	census_free(&tasks->census);
 }
 
-struct task *tasks_find(struct tasks *tasks, uint32_t id)
+struct process *tasks_find(struct tasks *tasks, uint32_t id)
 {
-	uint32_t seat = roster_touch(&tasks->roster, id);
+	uint32_t seat = roster_touch(&tasks->census.roster, census_key(id, 0));
 
-	return seat ? &tasks->by_seat[seat] : NULL;
+	return seat ? tasks->by_seat[seat].process : NULL;
 }
 
-static struct task *seat_task(struct tasks *tasks, uint32_t id, struct task task)
+uint32_t tasks_newest(const struct tasks *tasks)
 {
-	tasks_remove(tasks, id);
-	uint32_t seat = roster_add(&tasks->roster, id);
-	RESERVE(tasks->by_seat, tasks->capacity, (size_t)seat + 1);
-	release(&tasks->by_seat[seat]);
-	tasks->by_seat[seat] = task;
-	return &tasks->by_seat[seat];
-}
+	uint32_t seat = roster_newest(&tasks->census.roster);
 
-struct task *tasks_add(struct tasks *tasks, uint32_t id, struct process *parent, bool as_thread)
-{
-	struct process *process = parent && as_thread ? parent : fork_process(parent, id);
-
-	process->threads++;
-	return seat_task(tasks, id, (struct task){ process });
+	return seat ? (uint32_t)roster_key(&tasks->census.roster, seat) : 0;
 }
 
 void tasks_remove(struct tasks *tasks, uint32_t id)
 {
-	uint32_t seat = roster_find(&tasks->roster, id);
+	uint32_t seat = roster_find(&tasks->census.roster, census_key(id, 0));
 
 	if (seat) {
 		release(&tasks->by_seat[seat]);
-		roster_remove(&tasks->roster, seat);
+		roster_remove(&tasks->census.roster, seat);
 	}
+}
+
+static struct process *seat_task(struct tasks *tasks, uint32_t id, struct process *process)
+{
+	process->threads++; /* first, since a task that makes way may be its last other thread */
+	tasks_remove(tasks, id);
+	uint32_t seat = census_add(&tasks->census, id, 0);
+	RESERVE(tasks->by_seat, tasks->capacity, (size_t)seat + 1);
+	release(&tasks->by_seat[seat]);
+	tasks->by_seat[seat].process = process;
+	return process;
+}
+
+static struct process *new_process(uint32_t pid)
+{
+	struct process *process = must(calloc(1, sizeof *process));
+
+	process->pid = process->leader = pid;
+	return process;
+}
+
+struct process *tasks_add(struct tasks *tasks, uint32_t id)
+{
+	return seat_task(tasks, id, new_process(id));
+}
+
+struct process *tasks_fork(struct tasks *tasks, struct process *parent, uint32_t id, bool as_thread)
+{
+	census_reuse_pid(&tasks->census, id);
+	if (as_thread)
+		return seat_task(tasks, id, parent);
+
+	struct process *child = new_process(id);
+	child->program = parent->program;
+	process_set_folder(child, parent->folder);
+	for (size_t i = parent->descriptor_capacity; i--;)
+		process_set_descriptor(child, (uint32_t)i, parent->descriptors[i]);
+	return seat_task(tasks, id, child);
 }
 
 void tasks_rename(struct tasks *tasks, uint32_t id, uint32_t new_id)
 {
-	struct task *old = tasks_find(tasks, id), moved = *old;
-
-	*old = (struct task){ NULL };
-	tasks_remove(tasks, id);
-	seat_task(tasks, new_id, moved);
-}
-
-void tasks_free(struct tasks *tasks)
-{
-	for (size_t seat = 0; seat < tasks->capacity; seat++)
-		release(&tasks->by_seat[seat]);
-	free(tasks->by_seat);
-	roster_free(&tasks->roster);
+	if (id != new_id) {
+		seat_task(tasks, new_id, tasks_find(tasks, id));
+		tasks_remove(tasks, id);
+	}
 }
 
 void process_set_descriptor(struct process *process, uint32_t descriptor, file_id file)
@@ -155,8 +167,9 @@ static const char *base_of(const struct process *process, const struct names *fi
 	return names_text(files, folder);
 }
 
-char *process_resolve(const struct process *process, const struct names *files,
-                      const struct call_arguments *arguments)
+/* Returns the malloc'd path that the arguments name, without "." or "..", and absolute where possible. */
+static char *resolve(const struct process *process, const struct names *files,
+                     const struct call_arguments *arguments)
 {
 	const char *path = arguments->path ? arguments->path : "";
 	const char *base = *path == '/' ? "/" : base_of(process, files, arguments);
@@ -170,4 +183,40 @@ char *process_resolve(const struct process *process, const struct names *files,
 		result[length++] = '.';
 	result[length] = '\0';
 	return result;
+}
+
+static file_id add_reference(const struct process *process, struct trace *trace, const char *path)
+{
+	struct reference reference = { process->pid, process->program, process->user,
+		                       names_number(&trace->files, path, strlen(path)) };
+
+	trace_add(trace, &reference, 1);
+	return reference.file;
+}
+
+void process_open(struct process *process, struct trace *trace, const struct call_arguments *arguments,
+                  uint32_t descriptor)
+{
+	char *path = resolve(process, &trace->files, arguments);
+
+	process_set_descriptor(process, descriptor, add_reference(process, trace, path));
+	free(path);
+}
+
+void process_exec(struct process *process, struct trace *trace, const struct call_arguments *arguments)
+{
+	char *path = resolve(process, &trace->files, arguments);
+
+	process->program = names_number(&trace->programs, path, strlen(path));
+	add_reference(process, trace, path);
+	free(path);
+}
+
+void process_change_folder(struct process *process, const struct names *files,
+                           const struct call_arguments *arguments)
+{
+	char *path = resolve(process, files, arguments);
+
+	process_set_folder(process, path);
+	free(path);
 }

@@ -1,55 +1,50 @@
-/* What is known of the processes and threads in an strace log: their programs, folders and descriptors. */
+/* The processes and threads in a log of system calls: their programs, folders and descriptors. */
 #pragma once
 
-#include "tools/cli/simulate/roster.h"
+#include "tools/cli/simulate/census.h"
 #include "tools/cli/simulate/strace_line.h"
 #include "tools/cli/simulate/trace.h"
 
 /* Threads share one. */
 struct process {
 	unsigned threads;
-	uint32_t pid, program;
-	char *folder;         /* NULL while unknown */
+	uint32_t pid, program, user; /* as its references have them */
+	uint32_t leader;             /* the id of its first thread */
+	char *folder;                /* NULL while unknown */
 	file_id *descriptors; /* closes are not followed: a number is opened again before it is used again */
 	size_t descriptor_capacity;
-	char *exec_path; /* of an exec in progress, which one thread may start and another finish */
-	bool diverged; /* it has called exec or chdir, so a better guess at its parent would change nothing */
-};
-
-struct pending_call {
-	enum call call; /* CALL_OTHER if there is none */
-	char *path;
-	file_id duplicated;
-	bool unfinished, makes_thread, has_child;
-	uint64_t line;
-};
-
-struct task {
-	struct process *process;
-	struct pending_call pending;
+	char *exec_path; /* of an exec whose outcome is not known yet, or NULL */
 };
 
 struct tasks {
-	struct roster roster;
-	struct task *by_seat;
+	struct census census;
+	struct task {
+		struct process *process;
+	} * by_seat;
 	size_t capacity;
 };
 
-/* The tasks returned here stay where they are only until the next one is added. */
-struct task *tasks_find(struct tasks *tasks, uint32_t id);
-/* `parent` may be NULL. Replaces any task that has the id. */
-struct task *tasks_add(struct tasks *tasks, uint32_t id, struct process *parent, bool as_thread);
-void tasks_remove(struct tasks *tasks, uint32_t id);
-void tasks_rename(struct tasks *tasks, uint32_t id, uint32_t new_id);
-void tasks_free(struct tasks *tasks);
+struct tasks tasks_make(const struct trace *trace);
+/* Tells the trace of the tasks that were forgotten too soon, and frees the memory. */
+void tasks_finish(struct tasks *tasks, struct trace *trace);
 
-void pending_call_clear(struct pending_call *pending);
+/* Returns the task's process, or NULL. Adding a task may free the process of another. */
+struct process *tasks_find(struct tasks *tasks, uint32_t id);
+/* The id of the task that was active last, or 0. */
+uint32_t tasks_newest(const struct tasks *tasks);
+/* Adds a process of which nothing is known. This and the next two replace any task that has the new id. */
+struct process *tasks_add(struct tasks *tasks, uint32_t id);
+struct process *tasks_fork(struct tasks *tasks, struct process *parent, uint32_t id, bool as_thread);
+void tasks_rename(struct tasks *tasks, uint32_t id, uint32_t new_id);
+void tasks_remove(struct tasks *tasks, uint32_t id);
 
 void process_set_descriptor(struct process *process, uint32_t descriptor, file_id file);
 file_id process_descriptor(const struct process *process, int descriptor);
 void process_set_folder(struct process *process, const char *folder);
 
-/* Returns the malloc'd path that the arguments name, without "." or "..", and absolute if that is possible.
- */
-char *process_resolve(const struct process *process, const struct names *files,
-                      const struct call_arguments *arguments);
+/* Calls that succeeded. The first two add a reference to the trace. */
+void process_open(struct process *process, struct trace *trace, const struct call_arguments *arguments,
+                  uint32_t descriptor);
+void process_exec(struct process *process, struct trace *trace, const struct call_arguments *arguments);
+void process_change_folder(struct process *process, const struct names *files,
+                           const struct call_arguments *arguments);

@@ -24,6 +24,8 @@ struct trace {
 		uint64_t opens, failed_opens, unfinished_opens, execs;
 	} strace;
 	uint32_t unnamed_processes;
+	uint64_t forgotten_processes; /* that were still alive when `process_limit` pushed them out */
+	uint64_t guessed_parents;     /* of children in a PID namespace */
 
 	uint64_t lines;
 	int64_t progress_second;
