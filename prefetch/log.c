@@ -1,15 +1,8 @@
-/* Each write appends whole lines, so processes can share a log. */
 #include "prefetch/log.h"
 
-#include "prefetch/base/path.h"
+#include "prefetch/log_writer.h"
 
-#include <string.h>
-#include <sys/file.h>
-
-enum { MAX_LINE = 2 * 4 * PATH_MAX + 512, BUFFER_SIZE = 2 * MAX_LINE };
-
-static const char header[] = "time\tpid\tuid\tprogram\tevent\top\tresult\toutcome\tbytes\theuristic\tweight\t"
-                             "confidence\tfetch_start\tfetch_end\tpath\n";
+#include <sys/param.h>
 
 static const char *const op_names[] = {
 	[OP_LOOKUP] = "lookup",
@@ -18,143 +11,37 @@ static const char *const op_names[] = {
 	[OP_LOAD] = "load",
 };
 
-/* NULL and 0 are written as "-". */
-struct line {
-	uint64_t time;
-	const char *event, *op, *result, *outcome;
-	const uint64_t *bytes;
-	const struct prediction *prediction;
-	uint64_t fetch_start, fetch_end;
-	const char *path;
+static const char *const origin_names[] = {
+	[ORIGIN_OWN] = "own",
+	[ORIGIN_BORROWED] = "borrowed",
+	[ORIGIN_RELOCATED] = "relocated",
+	[ORIGIN_LINKED] = "linked",
 };
 
-struct writer {
+/* One call of log_append. */
+struct batch {
+	struct log *log;
 	struct launch *launch;
 	const struct plan *plan;
-	bool fetching;
-	int fd;
-	struct text text;
+	struct log_writer writer;
 };
 
-static int open_log(const struct identity *identity)
+static const char *path_of(const struct batch *batch, file_id file)
 {
-	char path[PATH_MAX];
-	struct text text = text_on(path, sizeof path);
-	struct stat status;
-
-	for (const char *c = identity->settings.log; *c; c++) {
-		if (c[0] == '%' && c[1] == 'p') {
-			text_add_number(&text, identity->pid, 10, 1);
-			c++;
-		} else {
-			text_add_bytes(&text, c, 1);
-		}
-	}
-	/* /dev/stderr and its kin would name a descriptor of the host's, or of ours. */
-	if (text.overflowed || path_is_pseudo(path))
-		return -EINVAL;
-	int fd = sys_open(AT_FDCWD, path, O_WRONLY | O_APPEND | O_CREAT | O_EXCL);
-	if (fd == -EEXIST)
-		fd = sys_open_regular(AT_FDCWD, path, O_WRONLY | O_APPEND, &status);
-	return fd;
+	return batch->launch->forecast->model.paths.texts[file];
 }
 
-static void write_out(struct writer *writer)
+/* Its path is NULL if the file was not predicted. */
+static struct job_report find_job(const struct batch *batch, file_id file)
 {
-	struct stat status;
+	const struct guess *guess = batch->plan ? plan_guess(batch->plan, file) : NULL;
 
-	ADD(writer->launch->recorder->heartbeat, 1);
-	if (!writer->text.length)
-		return;
-	sys_try_flock(writer->fd);
-	if (!sys_stat(writer->fd, "", &status) && status.st_size + writer->text.length <= MAX_LOG_SIZE) {
-		int error = status.st_size ? 0 : sys_write_all(writer->fd, header, sizeof header - 1);
+	if (!guess || !guess->job || !guess->prediction.file)
+		return (struct job_report){ 0 };
 
-		if (error || sys_write_all(writer->fd, writer->text.start, writer->text.length) < 0)
-			sys(SYS_ftruncate, writer->fd, status.st_size); /* a full disk leaves no half line */
-	}
-	sys(SYS_flock, writer->fd, LOCK_UN);
-	writer->text = text_on(writer->text.start, writer->text.size);
-}
-
-static bool fits_in_field(uint32_t code)
-{
-	return code >= ' ' && code != '\\' && code != 0x7f;
-}
-
-static void add_path(struct text *text, const char *path)
-{
-	while (*path)
-		text_add(text, text_escape(&path, fits_in_field).text);
-}
-
-static void add_word(struct text *text, const char *word)
-{
-	text_add(text, word ? word : "-");
-	text_add(text, "\t");
-}
-
-static void add_count(struct text *text, const uint64_t *count)
-{
-	if (count)
-		text_add_number(text, *count, 10, 1);
-	add_word(text, count ? "" : NULL);
-}
-
-static void add_time(struct text *text, uint64_t time)
-{
-	if (time) {
-		text_add_number(text, time / SECOND, 10, 1);
-		text_add(text, ".");
-		text_add_number(text, time % SECOND, 10, 6);
-	}
-	add_word(text, time ? "" : NULL);
-}
-
-static void add_share(struct text *text, const float *share)
-{
-	if (share) {
-		unsigned thousandths = (unsigned)(*share * 2000 + 1) / 2;
-
-		text_add_number(text, thousandths / 1000, 10, 1);
-		text_add(text, ".");
-		text_add_number(text, thousandths % 1000, 10, 3);
-	}
-	add_word(text, share ? "" : NULL);
-}
-
-static void add_line(struct writer *writer, const struct line *line)
-{
-	const struct prediction *prediction = line->prediction;
-	const struct launch *launch = writer->launch;
-	struct text *text = &writer->text;
-
-	if (text->size - text->length < MAX_LINE)
-		write_out(writer);
-	add_time(text, line->time);
-	add_count(text, &(uint64_t){ launch->identity->pid });
-	add_count(text, &(uint64_t){ launch->identity->uid });
-	add_path(text, launch->forecast->model.paths.texts[PROGRAM_FILE]);
-	add_word(text, "");
-	add_word(text, line->event);
-	add_word(text, line->op);
-	add_word(text, line->result);
-	add_word(text, line->outcome);
-	add_count(text, line->bytes);
-	add_word(text, prediction ? prediction->heuristic : NULL);
-	add_share(text, prediction ? &prediction->weight : NULL);
-	add_share(text, prediction ? &prediction->confidence : NULL);
-	add_time(text, line->fetch_start);
-	add_time(text, line->fetch_end);
-	add_path(text, line->path);
-	text_add(text, "\n");
-}
-
-static const struct guess *find_guess(const struct writer *writer, file_id file)
-{
-	return writer->plan && file <= writer->plan->forecast->support.file_count
-	               ? &writer->plan->guesses[file]
-	               : NULL;
+	struct job_report job = pool_report(batch->plan->pool, guess->job, false);
+	job.op = guess->op; /* others may have asked more of a job that they share */
+	return job;
 }
 
 /* An unseen file takes the time of the latest file before it that a wrapper saw. */
@@ -170,125 +57,220 @@ static uint64_t touch_time(const struct launch *launch, const struct touch *touc
 	return before == &launch->touches[PROGRAM_FILE] ? LOAD(launch->recorder->loaded_time) : before->time;
 }
 
-static void add_access(struct writer *writer, const struct access *access)
+/* A predicted lookup does nothing for a read. */
+static bool covers(const struct job_report *job, bool read)
+{
+	return job->path && (!read || job->op >= OP_OPEN);
+}
+
+/* What the job had done for an access by the time that the host made it. */
+static const char *readiness(const struct job_report *job, bool read, uint64_t wanted)
+{
+	bool in_time = job->ended && job->ended <= wanted;
+
+	if (!covers(job, read))
+		return "unpredicted";
+	if (job->outcome == JOB_FETCHED || (job->outcome == JOB_DECLINED && !read))
+		return in_time ? "in-time" : "late";
+	/* What a job finds cached afterwards, the host may have brought in itself. */
+	return job->outcome == JOB_CACHED && in_time ? "cached" : "unfetched";
+}
+
+static void add_access(struct batch *batch, const struct access *access)
 {
 	static const char *const kind_names[] = {
 		[EVENT_MISSING] = "lookup", [EVENT_LOOKUP] = "lookup", [EVENT_LIST] = "list",
 		[EVENT_OPEN] = "open",      [EVENT_WRITE] = "open",    [EVENT_EXEC] = "exec",
 	};
-	struct launch *launch = writer->launch;
-	const struct event *event = recorder_event(launch->recorder, access->event);
-	const struct guess *guess = find_guess(writer, access->file);
-	struct touch *touch = &launch->touches[access->file];
+	const struct event *event = recorder_event(batch->launch->recorder, access->event);
+	const struct touch *touch = &batch->launch->touches[access->file];
+	struct logged_file *logged = &batch->log->files[access->file];
+	struct job_report job = find_job(batch, access->file);
 	uint8_t kind = event ? event->kind : touch->op == OP_LOOKUP ? EVENT_MISSING : EVENT_OPEN;
+	bool has_data = touch->op >= OP_OPEN, read = has_data && kind == EVENT_OPEN;
 	uint64_t bytes;
-	struct line line = {
-		.time = event ? event->time : touch_time(launch, touch),
+	struct log_line line = {
+		.time = event ? event->time : touch_time(batch->launch, touch),
 		.event = "access",
 		.op = !event && kind == EVENT_OPEN ? "load"
 		      : kind <= EVENT_EXEC         ? kind_names[kind]
 		                                   : NULL,
 		.result = kind == EVENT_MISSING ? "failed" : "ok",
-		.path = launch->forecast->model.paths.texts[access->file],
+		.path = path_of(batch, access->file),
 	};
 
-	if (touch->logged || access->file == PROGRAM_FILE) {
+	if (logged->touch || access->file == PROGRAM_FILE) {
 		line.outcome = "repeat";
 	} else if (touch->ignored) {
 		line.outcome = "ignored";
-	} else if (guess && guess->job) {
+	} else if (covers(&job, has_data)) {
 		line.outcome = "predicted";
 	} else {
 		/* Once a file: walking its ranges at every open could outlast the host's patience. */
-		bytes = touch->op >= OP_OPEN ? ranges_cost(touch_ranges(touch), touch->size) : 0;
+		bytes = has_data ? ranges_cost(touch_ranges(touch), touch->size) : 0;
 		line.outcome = "missed";
 		line.bytes = &bytes;
 	}
-	touch->logged = true;
-	add_line(writer, &line);
+	if (!touch->ignored && access->file != PROGRAM_FILE && (read ? !logged->read : !logged->touch))
+		line.fetch = readiness(&job, read, line.time);
+	logged->touch = true;
+	logged->read |= read;
+	log_writer_add(&batch->writer, &line);
 }
 
-static void add_job(struct writer *writer, struct line line, job_id job, bool claim_bytes)
+static void add_accesses(struct batch *batch)
 {
-	struct job_report report = pool_report(writer->plan->pool, job, claim_bytes);
+	const struct launch *launch = batch->launch;
+	struct log *log = batch->log;
+
+	while (log->access_count < launch->access_count)
+		add_access(batch, &launch->accesses[log->access_count++]);
+	/* A file that wrappers saw only looked up, and that the loader or libc then mapped. */
+	for (file_id file = PROGRAM_FILE + 1; file < launch->touch_capacity; file++)
+		if (launch->touches[file].op == OP_LOAD && !log->files[file].read)
+			add_access(batch, &(struct access){ .file = file });
+}
+
+static void add_job(struct batch *batch, struct log_line line, job_id job, bool claim_bytes)
+{
+	struct job_report report = pool_report(batch->plan->pool, job, claim_bytes);
 
 	line.bytes = &report.bytes;
 	line.fetch_start = report.started;
 	line.fetch_end = report.ended;
 	line.path = report.path;
+	line.fetch = report.outcome == JOB_FETCHED  ? "fetched"
+	             : report.outcome == JOB_CACHED ? "cached"
+	                                            : "unfetched";
 	if (!line.op)
 		line.op = op_names[report.op];
-	add_line(writer, &line);
+	log_writer_add(&batch->writer, &line);
+}
+
+/* Whether more may yet be fetched for a file that the host has reached, or for the program that it is. */
+static bool is_under_way(const struct plan *plan, const struct guess *guess, const struct touch *touch)
+{
+	if (!guess->job || !pool_is_fetching(plan->pool))
+		return false;
+	for (size_t i = guess->first_descent; i < guess->descent_end; i++)
+		if (!pool_report(plan->pool, plan->descents[i].job, false).ended)
+			return true;
+	return touch->size > SMALL_FILE_SIZE && !pool_report(plan->pool, guess->job, false).ended;
+}
+
+/* A job that was never begun is late only in a launch that had something to fetch. */
+static bool is_late(const struct batch *batch, file_id file)
+{
+	uint64_t ended = find_job(batch, file).ended;
+
+	return ended ? ended > touch_time(batch->launch, launch_touch(batch->launch, file))
+	             : pool_has_saved(batch->plan->pool);
 }
 
 /* Returns whether the outcome was certain enough to write. */
-static bool add_prediction(struct writer *writer, file_id file, bool last)
+static bool add_prediction(struct batch *batch, file_id file, bool last)
 {
-	const struct plan *plan = writer->plan;
-	const struct guess *guess = &plan->guesses[file];
-	const struct step *step = &plan->forecast->expected[file].step;
-	const struct touch *touch = launch_touch(writer->launch, file);
-	uint64_t ended = guess->job ? pool_report(plan->pool, guess->job, false).ended : 0;
-	struct line line = {
+	const struct plan *plan = batch->plan;
+	const struct guess *guess = plan_guess(plan, file);
+	const struct touch *touch = launch_touch(batch->launch, file);
+	struct log_line line = {
 		.time = guess->time,
 		.event = "predict",
-		.op = step->child && file != PROGRAM_FILE ? "exec" : op_names[step->op],
+		.op = guess->executed ? "exec" : op_names[guess->op],
 		.outcome = "held",
 		.prediction = &guess->prediction,
-		.path = plan->forecast->model.paths.texts[file],
+		.origin = origin_names[guess->origin],
 	};
 
-	if (!guess->prediction.file ||
-	    (!last && (!touch->order || (guess->job && writer->fetching && !ended))))
+	if ((!guess->prediction.file && !guess->job) ||
+	    (!last && (!touch->order || is_under_way(plan, guess, touch))))
 		return false;
-	if (!guess->job) {
-		line.bytes = &(uint64_t){ 0 };
-		add_line(writer, &line);
+	if (!guess->prediction.file) {
+		add_job(batch, (struct log_line){ guess->time ? guess->time : touch->time, "rest" },
+		        guess->job, true);
 		return true;
 	}
+	if (!guess->job) {
+		line.bytes = &(uint64_t){ 0 };
+		line.path = path_of(batch, file);
+		log_writer_add(&batch->writer, &line);
+		return true;
+	}
+	line.outcome = !touch->order ? "wasted" : is_late(batch, file) ? "late" : "used";
+	add_job(batch, line, guess->job, true);
 
-	if (!touch->order)
-		line.outcome = "wasted";
-	else if (writer->fetching && (!ended || ended > touch_time(writer->launch, touch)))
-		line.outcome = "late";
-	else
-		line.outcome = "used";
-	add_job(writer, line, guess->job, true);
-
-	line = (struct line){ .time = guess->time,
-		              .event = "ahead",
-		              .outcome = touch->child ? "used" : "wasted" };
+	line = (struct log_line){ .time = guess->time,
+		                  .event = "ahead",
+		                  .outcome = touch->child ? "used" : "wasted" };
 	for (size_t i = guess->first_descent; i < guess->descent_end; i++) {
 		line.prediction = &plan->descents[i].prediction;
-		add_job(writer, line, plan->descents[i].job, false);
+		line.origin = origin_names[plan->descents[i].origin];
+		add_job(batch, line, plan->descents[i].job, false);
 	}
 	return true;
 }
 
+static void add_notices(struct batch *batch)
+{
+	for (enum notice notice = 0; notice < NOTICE_COUNT; notice++) {
+		struct log_line line = {
+			.time = LOAD(batch->launch->recorder->notices.times[notice]),
+			.event = "notice",
+			.outcome = notice_name(notice),
+		};
+
+		if (!line.time || batch->log->notices >> notice & 1)
+			continue;
+		batch->log->notices |= 1U << notice;
+		log_writer_add(&batch->writer, &line);
+	}
+}
+
+/* Each row gives the growth since the one before, so that rows add up. */
+static void add_waits(struct batch *batch)
+{
+	struct recorder *recorder = batch->launch->recorder;
+	struct waits *written = &batch->log->waits;
+
+	/* The counters outlive an exec, and the next program reports them. */
+	if (!batch->writer.has_added_columns || LOAD(recorder->ending) == ENDED_BY_EXEC)
+		return;
+
+	struct waits now = waits_read(batch->launch->identity->pid, &recorder->heartbeat);
+	struct log_line line = { .time = sys_clock(CLOCK_REALTIME), .event = "wait" };
+	for (enum wait wait = 0; wait < WAIT_COUNT; wait++) {
+		/* A sum falls when a thread ends. */
+		uint64_t growth = now.counts[wait] - MIN(now.counts[wait], written->counts[wait]);
+
+		if (!now.known[wait] || (!growth && written->known[wait]))
+			continue;
+		written->counts[wait] += growth;
+		written->known[wait] = true;
+		line.outcome = wait_name(wait);
+		line.count = &growth;
+		log_writer_add(&batch->writer, &line);
+	}
+}
+
 void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool last)
 {
-	size_t file_count = launch->forecast->support.file_count;
-	AUTO_CLOSE int fd = open_log(launch->identity);
-	char *buffer = fd < 0 ? NULL : allocate(launch->allocator, BUFFER_SIZE);
+	size_t guesses = plan ? plan->guess_capacity : 0;
+	struct batch batch = { log, launch, plan };
 
-	if (!buffer)
+	if (!ARRAY_RESERVE(launch->allocator, log->files, log->file_capacity,
+	                   MAX(launch->touch_capacity, guesses)) ||
+	    !log_writer_open(&batch.writer, launch))
 		return;
-	struct writer writer = { launch, plan, plan && pool_has_started(plan->pool), fd,
-		                 .text = text_on(buffer, BUFFER_SIZE) };
-
 	if (!log->started)
-		add_line(&writer,
-		         &(struct line){ launch->identity->start_time, "start", "exec", "ok",
-		                         .path = launch->forecast->model.paths.texts[PROGRAM_FILE] });
+		log_writer_add(&batch.writer,
+		               &(struct log_line){ launch->identity->start_time, "start", "exec", "ok",
+		                                   .path = path_of(&batch, PROGRAM_FILE) });
 	log->started = true;
-	while (log->accesses_written < launch->access_count)
-		add_access(&writer, &launch->accesses[log->accesses_written++]);
-
-	if (!log->prediction_written)
-		log->prediction_written = allocate(launch->allocator, file_count + 1);
-	for (file_id file = PROGRAM_FILE; plan && log->prediction_written && file <= file_count; file++)
-		if (!log->prediction_written[file])
-			log->prediction_written[file] = add_prediction(&writer, file, last);
-	write_out(&writer);
-	deallocate(launch->allocator, buffer, BUFFER_SIZE);
+	add_notices(&batch);
+	add_accesses(&batch);
+	for (file_id file = PROGRAM_FILE; file < guesses; file++)
+		if (!log->files[file].prediction)
+			log->files[file].prediction = add_prediction(&batch, file, last);
+	add_waits(&batch);
+	log_writer_close(&batch.writer);
 }

@@ -1,13 +1,20 @@
-/* Writes FPREFETCH_LOG, as docs/reference/log.md describes it. */
+/* Decides what FPREFETCH_LOG says of a launch. Start from a zeroed log. */
 #pragma once
 
 #include "prefetch/observe/launch.h"
 #include "prefetch/plan.h"
+#include "prefetch/waits.h"
 
+/* What has been written so far. */
 struct log {
 	bool started;
-	size_t accesses_written;
-	bool *prediction_written; /* by file */
+	size_t access_count;
+	struct logged_file {
+		bool touch : 1, read : 1, prediction : 1;
+	} * files;
+	size_t file_capacity;
+	uint32_t notices; /* as from notices_bits */
+	struct waits waits;
 };
 
 /*

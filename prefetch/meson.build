@@ -6,7 +6,9 @@ prefetch_sources = files(
   'engine.c',
   'learn.c',
   'log.c',
+  'log_writer.c',
   'plan.c',
+  'waits.c',
 )
 subdir('base')
 subdir('model')

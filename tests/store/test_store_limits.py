@@ -6,6 +6,7 @@ import resource
 import time
 from pathlib import Path
 
+import logs
 import pytest
 from launches import ACTOR, act, eventually, launch, models, paused
 from model_files import HEADER, bound, encode, model_path, seal, stored
@@ -133,7 +134,7 @@ def test_marks_of_idle_programs(tmp_path):
 
 def test_size_of_the_log(tmp_path):
     log = tmp_path / "log"
-    log.touch()
+    log.write_text(logs.HEADER)
     os.truncate(log, bound("MAX_LOG_SIZE") - 200_000)
     act((news(number) for number in range(5000)), env={"FPREFETCH_LOG": log})
     assert bound("MAX_LOG_SIZE") - 200_000 < log.stat().st_size <= bound("MAX_LOG_SIZE")

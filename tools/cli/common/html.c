@@ -1,11 +1,12 @@
 #include "tools/cli/common/html.h"
 
 #include "prefetch/base/text.h"
-#include "tools/cli/common/command.h"
 #include "tools/cli/common/display.h"
+#include "tools/cli/common/output.h"
 
 #include <string.h>
 
+/* An earlier page is known by this, so a change must go on accepting it. */
 static const char head[] =
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
         "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
@@ -45,8 +46,36 @@ void html_text(FILE *out, const char *text)
 	}
 }
 
+static bool is_our_page(const char *start)
+{
+	const char *rest = text_after(start, head);
+
+	return rest && strstr(rest, "</title>\n<style>\n:root { color-scheme: light dark; --page:");
+}
+
+static void check_replaceable(const struct command *command, const char *path)
+{
+	const char *problem =
+	        strcmp(path, "-") ? output_problem(path, is_our_page, "it is not a page that fprefetch wrote")
+	                          : NULL;
+
+	if (problem)
+		usage_error(command, "--html will not overwrite %s: %s", path, problem);
+}
+
+void html_check_outputs(const struct command *command, const char *path, char *const *inputs, size_t count)
+{
+	output_check_distinct(command, "-", inputs, count);
+	if (!path)
+		return;
+	check_replaceable(command, path);
+	output_check_distinct(command, path, inputs, count);
+}
+
 struct html_page html_begin(const char *path, const char *title, const char *style)
 {
+	check_replaceable(NULL, path);
+
 	FILE *out = strcmp(path, "-") == 0 ? stdout : fopen(path, "we");
 
 	if (!out)

@@ -7,12 +7,20 @@
  */
 #pragma once
 
+#include "tools/cli/common/command.h"
+
 #include <stdio.h>
 
 struct html_page {
 	FILE *out;
 	const char *path;
 };
+
+/*
+ * Exits if the page, or standard output, would take the place of an input, or if the page would replace
+ * anything but an earlier page. `path` may be NULL. Call it before the work, so that none is lost.
+ */
+void html_check_outputs(const struct command *command, const char *path, char *const *inputs, size_t count);
 
 /* Creates `path` ("-" is standard output) and writes up to the <h1>. `style` is more CSS, or NULL. */
 struct html_page html_begin(const char *path, const char *title, const char *style);

@@ -1,7 +1,8 @@
 #include "tools/cli/common/logfile.h"
 
 #include "prefetch/base/bounds.h"
-#include "tools/cli/common/command.h"
+#include "prefetch/log_writer.h"
+#include "tools/cli/common/output.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -15,16 +16,22 @@
 /* clang-format off */
 enum column {
 	UNKNOWN, TIME, PID, UID, PROGRAM, EVENT, OP, RESULT, OUTCOME, BYTES, HEURISTIC, WEIGHT, CONFIDENCE,
-	FETCH_START, FETCH_END, PATH, COLUMN_COUNT
+	FETCH_START, FETCH_END, PATH, FETCH, ORIGIN, COUNT, COLUMN_COUNT
 };
 
 static const char *const column_names[COLUMN_COUNT] = {
 	"-", "time", "pid", "uid", "program", "event", "op", "result", "outcome", "bytes", "heuristic", "weight",
-	"confidence", "fetch_start", "fetch_end", "path",
+	"confidence", "fetch_start", "fetch_end", "path", "fetch", "origin", "count",
 };
 /* clang-format on */
 
-static const char *const event_names[] = { "-", "start", "access", "predict", "ahead" };
+/* Every log has the columns up to this one. */
+enum { LAST_REQUIRED = PATH };
+
+static const char *const event_names[] = { "-",     "start",  "access", "predict",
+	                                   "ahead", "notice", "wait",   "rest" };
+static const char *const fetch_names[] = { "-",      "fetched",   "in-time",    "late",
+	                                   "cached", "unfetched", "unpredicted" };
 static const char *const op_names[] = { "-", "open", "exec", "load", "list", "lookup" };
 static const char *const result_names[] = { "-", "ok", "failed" };
 static const char *const outcome_names[] = { "-",    "predicted", "missed", "repeat", "ignored",
@@ -182,6 +189,11 @@ static const char *parse_field(enum column column, char *field, struct log_row *
 		return parse_fraction(field, &row->weight) ? NULL : fraction;
 	case CONFIDENCE:
 		return parse_fraction(field, &row->confidence) ? NULL : fraction;
+	case COUNT:
+		return parse_scaled(field, 1, UINT64_C(1) << 56, &row->count) ? NULL : whole;
+	case FETCH:
+		row->fetch = FIND_WORD(fetch_names, field);
+		return NULL;
 	case EVENT:
 		row->event = FIND_WORD(event_names, field);
 		return NULL;
@@ -190,12 +202,16 @@ static const char *parse_field(enum column column, char *field, struct log_row *
 		return NULL;
 	case OUTCOME:
 		row->outcome = FIND_WORD(outcome_names, field);
+		row->outcome_name = field;
 		return NULL;
 	case RESULT:
 		row->failed = !strcasecmp(field, "failed");
 		return is_absent(field) || FIND_WORD(result_names, field) ? NULL : "ok or failed";
 	case HEURISTIC:
 		row->heuristic = *field ? field : "-";
+		return NULL;
+	case ORIGIN:
+		row->origin = is_absent(field) ? NULL : field;
 		return NULL;
 	case PROGRAM:
 		row->program = unescape(field);
@@ -238,7 +254,7 @@ static void read_header(struct logfile *log, char *line)
 		seen[column] = true;
 		log->columns[log->column_count] = (unsigned char)column;
 	}
-	for (size_t column = TIME; column < COLUMN_COUNT; column++)
+	for (size_t column = TIME; column <= LAST_REQUIRED; column++)
 		if (!seen[column])
 			input_die(log->input, "the header has no column '%s'", column_names[column]);
 }
@@ -249,7 +265,7 @@ static void read_row(const struct logfile *log, char *line, struct log_row *row)
 	for (size_t i = 0; i < log->column_count; i++) {
 		enum column column = log->columns[i];
 
-		if (!line && column == UNKNOWN)
+		if (!line && (column == UNKNOWN || (int)column > LAST_REQUIRED))
 			continue;
 		if (!line)
 			input_die(log->input, "%zu column%s, but the header has %zu", i, i == 1 ? "" : "s",
@@ -287,7 +303,7 @@ bool logfile_next(struct logfile *log, struct log_row *ret)
 		if (!isdigit((unsigned char)*line) && logfile_is_header(line)) {
 			read_header(log, line);
 		} else if (!log->column_count) {
-			if (count_columns(line) >= COLUMN_COUNT - 1 && strchr(line, '/'))
+			if (count_columns(line) >= LAST_REQUIRED && strchr(line, '/'))
 				break; /* a row, which must not pass for a title */
 			titles++;
 		} else if (input_line_unfinished(log->input) && count_columns(line) < log->column_count) {
@@ -319,15 +335,25 @@ const char *log_problem(const char *path)
 			return "it is not a regular file";
 		if (status.st_size >= MAX_LOG_SIZE)
 			return "it has reached the limit on a log's size";
-		return access(path, W_OK) ? strerror(errno) : NULL;
+		return access(path, R_OK | W_OK)
+		               ? strerror(errno)
+		               : output_problem(path, log_has_header,
+		                                "it holds something other than a log, and is left alone");
 	}
 	if (errno != ENOENT || !*path)
 		return strerror(errno);
+	if (lstat(path, &status) == 0)
+		return "it is a link to a file that does not exist";
 
 	char *copy = must(strdup(path));
 	const char *problem = access(dirname(copy), W_OK | X_OK) ? strerror(errno) : NULL;
 	free(copy);
 	return problem;
+}
+
+const char *log_fetch_name(enum log_fetch fetch)
+{
+	return fetch_names[fetch];
 }
 
 const char *log_op_name(enum log_op op)

@@ -4,7 +4,16 @@
 #include "tools/cli/common/input.h"
 
 /* In each of these, the first is for "-" and for a word that a later release may add. */
-enum log_event { LOG_OTHER_EVENT, LOG_START, LOG_ACCESS, LOG_PREDICT, LOG_AHEAD };
+enum log_event {
+	LOG_OTHER_EVENT,
+	LOG_START,
+	LOG_ACCESS,
+	LOG_PREDICT,
+	LOG_AHEAD,
+	LOG_NOTICE,
+	LOG_WAIT,
+	LOG_REST
+};
 enum log_op { LOG_OTHER_OP, LOG_OPEN, LOG_EXEC, LOG_LOAD, LOG_LIST, LOG_LOOKUP };
 enum log_outcome {
 	LOG_OTHER_OUTCOME,
@@ -19,6 +28,16 @@ enum log_outcome {
 	LOG_OUTCOME_COUNT
 };
 
+enum log_fetch {
+	LOG_OTHER_FETCH,
+	LOG_FETCHED,
+	LOG_IN_TIME,
+	LOG_TOO_LATE,
+	LOG_CACHED,
+	LOG_UNFETCHED,
+	LOG_UNPREDICTED
+};
+
 enum { LOG_NO_TIME = -1, LOG_MAX_COLUMNS = 64 };
 
 /* The strings are unescaped, and last until the next row is read. A number that does not apply is 0. */
@@ -28,10 +47,13 @@ struct log_row {
 	enum log_event event;
 	enum log_op op;
 	enum log_outcome outcome;
+	enum log_fetch fetch;
 	bool failed;
-	uint64_t bytes;
+	uint64_t bytes, count;
 	double weight, confidence;
 	const char *program, *heuristic, *path;
+	const char *origin;       /* NULL if there is none */
+	const char *outcome_name; /* as written, for a notice or a wait */
 };
 
 struct logfile {
@@ -55,5 +77,6 @@ bool log_row_is_reference(const struct log_row *row);
 /* Says why the library could not append to a log at `path`, or returns NULL. */
 const char *log_problem(const char *path);
 
+const char *log_fetch_name(enum log_fetch fetch);
 const char *log_op_name(enum log_op op);
 const char *log_outcome_name(enum log_outcome outcome);

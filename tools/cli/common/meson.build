@@ -8,6 +8,8 @@ command_sources += thread_source + files(
   'locate.c',
   'logfile.c',
   'models.c',
+  'notices.c',
+  'output.c',
   'page_cache.c',
   'suggest.c',
   'summary.c',

@@ -1,9 +1,7 @@
 #include "tools/cli/common/summary.h"
 
 #include "tools/cli/common/command.h"
-#include "tools/cli/common/display.h"
 
-#include <inttypes.h>
 #include <math.h>
 #include <search.h>
 #include <stdlib.h>
@@ -13,7 +11,7 @@
 #define MEASURE_MEANING(symbol, name, meaning) meaning,
 const char *const measure_names[] = { MEASURES(MEASURE_NAME) };
 const char *const measure_meanings[] = { MEASURES(MEASURE_MEANING) };
-const char *const breakdown_names[] = { "program", "heuristic", "operation" };
+const char *const breakdown_names[] = { "program", "heuristic", "operation", "origin" };
 
 void json_amount(struct json *json, const char *key, struct amount amount)
 {
@@ -54,20 +52,26 @@ void groups_free(struct groups *groups)
 	free(groups->items);
 }
 
+void add_to_total(uint64_t *total, uint64_t more)
+{
+	if (__builtin_add_overflow(*total, more, total))
+		die("the log's numbers add up to more than 64 bits can hold");
+}
+
 static void add(struct amount *amount, const struct log_row *row)
 {
 	amount->files++;
-	if (__builtin_add_overflow(amount->bytes, row->bytes, &amount->bytes))
-		die("the log's bytes add up to more than 64 bits can hold");
+	add_to_total(&amount->bytes, row->bytes);
 }
 
 static void count(struct summary *summary, enum measure measure, const struct log_row *row)
 {
-	const char *names[BREAKDOWN_COUNT] = { row->program, row->heuristic, log_op_name(row->op) };
+	const char *names[BREAKDOWN_COUNT] = { row->program, row->heuristic, log_op_name(row->op),
+		                               row->origin };
 
 	add(&summary->totals[measure], row);
 	for (enum breakdown by = 0; by < BREAKDOWN_COUNT; by++)
-		if (breakdown_has(by, measure))
+		if (names[by] && breakdown_has(by, measure))
 			add(&groups_get(&summary->breakdowns[by], names[by])->amounts[measure], row);
 	if (measure == MEASURE_MISSED || measure == MEASURE_WASTED)
 		add(&groups_get(&summary->paths, row->path)->amounts[measure], row);
@@ -105,6 +109,8 @@ void summary_add(struct summary *summary, const struct log_row *row)
 	case LOG_AHEAD:
 		if (row->outcome == LOG_USED || row->outcome == LOG_WASTED)
 			add(row->outcome == LOG_USED ? &summary->ahead_used : &summary->ahead_wasted, row);
+		break;
+	case LOG_REST:
 		break;
 	default:
 		return;
@@ -179,35 +185,4 @@ double summary_coverage(const struct summary *summary)
 double summary_accuracy(const struct summary *summary)
 {
 	return share_without(summary->totals[MEASURE_PREDICTED].files, summary->totals[MEASURE_WASTED].files);
-}
-
-/* One miss in 20,000 must not be rounded to 100.0%. */
-static double percent(double share)
-{
-	return share < 1 && share > 0.999 ? 99.9 : 100 * share;
-}
-
-void summary_print_verdict(const struct summary *summary, FILE *out)
-{
-	uint64_t ahead = summary->ahead_used.files + summary->ahead_wasted.files;
-
-	fprintf(out, "%" PRIu64 " program start%s and %" PRIu64 " first access%s.\n", summary->starts,
-	        plural(summary->starts), summary->accesses, summary->accesses == 1 ? "" : "es");
-	if (summary->totals[MEASURE_PREDICTED].files && summary->accesses)
-		fprintf(out,
-		        "%.1f%% of the accesses were predicted, and %.1f%% of the predictions were right.\n",
-		        percent(summary_coverage(summary)), percent(summary_accuracy(summary)));
-	if (ahead)
-		fprintf(out,
-		        "%" PRIu64 " file%s (%s) predicted early for child programs, %" PRIu64
-		        " (%s) in vain; the totals leave these out.\n",
-		        ahead, plural(ahead),
-		        format_bytes(summary->ahead_used.bytes + summary->ahead_wasted.bytes).text,
-		        summary->ahead_wasted.files, format_bytes(summary->ahead_wasted.bytes).text);
-	if (!summary->totals[MEASURE_PREDICTED].files && !ahead)
-		fputs("Nothing was predicted, as on a first launch. 'fprefetch doctor PROGRAM' looks for "
-		      "other causes.\n",
-		      out);
-	else if (!summary->fetches)
-		fputs("Nothing was fetched, as when the files are already cached.\n", out);
 }

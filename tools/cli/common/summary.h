@@ -4,12 +4,10 @@
 #include "tools/cli/common/json.h"
 #include "tools/cli/common/logfile.h"
 
-#include <stdio.h>
-
 /* The name in JSON and in tables, and what it means. The order is that of a table's columns. */
 #define MEASURES(X)                                                                                          \
 	X(PREDICTED, "predicted", "chosen for prefetching")                                                  \
-	X(USED, "used", "ready when wanted")                                                                 \
+	X(USED, "used", "wanted, and not late")                                                              \
 	X(LATE, "late", "wanted before the fetch had ended")                                                 \
 	X(WASTED, "wasted", "never wanted")                                                                  \
 	X(HELD, "held", "held back by the threshold or the gate")                                            \
@@ -24,9 +22,12 @@ struct amount {
 	uint64_t files, bytes;
 };
 
+/* Dies instead of wrapping around. */
+void add_to_total(uint64_t *total, uint64_t more);
+
 void json_amount(struct json *json, const char *key, struct amount amount);
 
-/* The totals of one program, heuristic, operation or path. */
+/* The totals of one program, heuristic, operation, origin or path. */
 struct group {
 	char *name;
 	size_t index; /* in order of appearance */
@@ -39,7 +40,7 @@ struct groups {
 	void *tree;
 };
 
-enum breakdown { BY_PROGRAM, BY_HEURISTIC, BY_OPERATION, BREAKDOWN_COUNT };
+enum breakdown { BY_PROGRAM, BY_HEURISTIC, BY_OPERATION, BY_ORIGIN, BREAKDOWN_COUNT };
 
 extern const char *const breakdown_names[BREAKDOWN_COUNT];
 
@@ -73,11 +74,8 @@ size_t summary_costliest(struct summary *summary, enum measure measure,
 double summary_coverage(const struct summary *summary);
 double summary_accuracy(const struct summary *summary);
 
-/* A miss has no heuristic. */
+/* A miss has no heuristic and no origin. */
 static inline bool breakdown_has(enum breakdown breakdown, enum measure measure)
 {
-	return breakdown != BY_HEURISTIC || measure != MEASURE_MISSED;
+	return (breakdown != BY_HEURISTIC && breakdown != BY_ORIGIN) || measure != MEASURE_MISSED;
 }
-
-/* Prints a sentence or two on how prefetching went. They hold no text from the log. */
-void summary_print_verdict(const struct summary *summary, FILE *out);

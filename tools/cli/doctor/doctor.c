@@ -174,9 +174,9 @@ static void check_system(void)
 	uname(&system);
 	long error = sys(SYS_close_range, ~0U, ~0U, UNSHARE_TABLE);
 	if (error)
-		diagnose(PROBLEM,
-		         "close_range fails (%s), so the library does not prefetch; it needs Linux 5.9, and "
-		         "this is %s",
+		diagnose(NOTE,
+		         "close_range fails (%s) on Linux %s, so threads take a slower way to descriptors of "
+		         "their own",
 		         strerror((int)-error), system.release);
 	else
 		diagnose(FINE, "Linux %s lets workers have descriptors of their own", system.release);

@@ -6,7 +6,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-static unsigned problems;
+static unsigned problems, setbacks;
 
 void diagnose(enum finding finding, const char *format, ...)
 {
@@ -16,6 +16,7 @@ void diagnose(enum finding finding, const char *format, ...)
 	} labels[] = {
 		[FINE] = { "ok", STYLE_GREEN },
 		[NOTE] = { "note", STYLE_YELLOW },
+		[SETBACK] = { "note", STYLE_YELLOW },
 		[PROBLEM] = { "problem", STYLE_RED },
 	};
 	char message[3 * PATH_MAX];
@@ -28,12 +29,15 @@ void diagnose(enum finding finding, const char *format, ...)
 	print_text(stdout, message);
 	putchar('\n');
 	problems += finding == PROBLEM;
+	setbacks += finding == SETBACK;
 }
 
 int conclude(void)
 {
 	if (problems)
 		printf("\nFound %u problem%s.\n", problems, plural(problems));
+	else if (setbacks)
+		puts("\nPrefetching works, but the notes say why it gains less than it might.");
 	else
 		puts("\nNothing is wrong.");
 	return problems ? EXIT_FAILURE : EXIT_SUCCESS;

@@ -2,6 +2,7 @@
 
 #include "prefetch/base/path.h"
 #include "tools/cli/common/display.h"
+#include "tools/cli/common/notices.h"
 #include "tools/cli/common/page_cache.h"
 #include "tools/cli/doctor/findings.h"
 
@@ -138,6 +139,26 @@ static void check_mount(struct mounts *seen, const char *path)
 		         path);
 }
 
+/* What the latest launch met is likely to happen again. An earlier one may have had another command line. */
+static void check_notices(const struct model *model)
+{
+	for (enum notice notice = 0; notice < NOTICE_COUNT; notice++) {
+		bool lasts = model->launches[model->launch_count - 1].notices >> notice & 1;
+		size_t count = 0;
+
+		for (size_t i = 0; i < model->launch_count; i++)
+			count += model->launches[i].notices >> notice & 1;
+		if (!count)
+			continue;
+		/* That is how the start-up of every long-lived program ends. */
+		diagnose(notice == NOTICE_FELL_SILENT             ? FINE
+		         : lasts && notice_hides_accesses(notice) ? PROBLEM
+		                                                  : SETBACK,
+		         "in %zu of its %zu stored launch%s, %s", count, model->launch_count,
+		         model->launch_count == 1 ? "" : "es", notice_meaning(notice));
+	}
+}
+
 static void check_learning(const struct models *models, const char *program, struct mounts *mounts)
 {
 	struct model_file file;
@@ -154,6 +175,7 @@ static void check_learning(const struct models *models, const char *program, str
 		diagnose(FINE, "its model has %zu path%s from %zu launch%s", file.model.paths.count,
 		         plural(file.model.paths.count), file.model.launch_count,
 		         file.model.launch_count == 1 ? "" : "es");
+		check_notices(&file.model);
 		for (struct step step; model_next_step(latest, &cursor, &step);)
 			if (step.op >= OP_OPEN && !path_is_pseudo(file.model.paths.texts[step.file]))
 				check_mount(mounts, file.model.paths.texts[step.file]);

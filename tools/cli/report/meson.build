@@ -1,6 +1,8 @@
 command_sources += files(
+  'effect.c',
   'page.c',
   'report.c',
+  'verdict.c',
 )
 
 timeline_script = custom_target(

@@ -4,6 +4,7 @@
 #include "tools/cli/common/display.h"
 #include "tools/cli/common/html.h"
 #include "tools/cli/common/json.h"
+#include "tools/cli/report/verdict.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -13,7 +14,7 @@
 struct mark {
 	int64_t time, fetch_start, fetch_end;
 	uint64_t bytes;
-	uint32_t pid, kind, program, op, heuristic, path;
+	uint32_t pid, kind, program, op, heuristic, path, fetch;
 };
 
 static const char script[] =
@@ -22,6 +23,7 @@ static const char script[] =
 
 static const char style[] =
         "#controls, #legend { display: flex; flex-wrap: wrap; gap: .3rem 1rem; margin: .5rem 0 }\n"
+        "#verdict { white-space: pre-line }\n"
         "#controls > * { font: inherit; max-width: 100% }\n"
         "#legend span::before { content: ''; display: inline-block; width: .75em; height: .75em;\n"
         "  margin-right: .35em; background: var(--mark) }\n"
@@ -87,6 +89,7 @@ void timeline_add(struct timeline *timeline, const struct log_row *row)
 		.op = intern(timeline, log_op_name(row->op)),
 		.heuristic = intern(timeline, row->heuristic),
 		.path = intern(timeline, row->path),
+		.fetch = intern(timeline, log_fetch_name(row->fetch)),
 	};
 }
 
@@ -120,7 +123,7 @@ static void write_marks(FILE *out, const struct timeline *timeline)
 	for (size_t i = 0; i < timeline->count; i++) {
 		const struct mark *mark = &timeline->marks[i];
 		uint64_t fields[] = { mark->bytes, mark->pid,       mark->kind, mark->program,
-			              mark->op,    mark->heuristic, mark->path };
+			              mark->op,    mark->heuristic, mark->path, mark->fetch };
 
 		json_begin_array(&json, NULL);
 		write_time(&json, mark->time, origin);
@@ -173,6 +176,28 @@ static void write_breakdown(FILE *out, const struct summary *summary, enum break
 		end_row(out, groups->items[i]->name);
 	}
 	fputs("</table>\n", out);
+	for (size_t i = 0; i < groups->count; i++) {
+		const char *name = groups->items[i]->name, *meaning = group_meaning(by, name);
+
+		if (meaning)
+			fprintf(out, "<p class=\"note\">%s: %s</p>\n", name, meaning);
+	}
+}
+
+static void write_readiness(FILE *out, const struct effect *effect)
+{
+	if (!effect_knows_readiness(effect))
+		return;
+	fputs("<h2>What each access found</h2>\n<table id=\"readiness\">\n"
+	      "<tr><th></th><th>reads</th><th>lookups</th><th></th></tr>\n",
+	      out);
+	for (size_t i = 0; i < READINESS_COUNT; i++)
+		fprintf(out,
+		        "<tr><th class=\"text\">%s</th><td>%" PRIu64 "</td><td>%" PRIu64 "</td>"
+		        "<td class=\"text note\">%s</td></tr>\n",
+		        readiness_table[i].label, effect->reads[i], effect->lookups[i],
+		        readiness_table[i].meaning);
+	fputs("</table>\n", out);
 }
 
 static void write_costliest(FILE *out, struct summary *summary, enum measure measure)
@@ -208,18 +233,21 @@ static char *make_title(const struct timeline *timeline)
 	return format_string("Prefetching for %s", basename(timeline->strings.items[first->program]->name));
 }
 
-void write_report_page(const char *path, struct summary *summary, const struct timeline *timeline)
+void write_report_page(const char *path, struct summary *summary, const struct effect *effect,
+                       const struct timeline *timeline)
 {
 	char *title = make_title(timeline);
 	struct html_page page = html_begin(path, title, style);
 
-	fputs("<p>", page.out);
-	summary_print_verdict(summary, page.out);
+	fputs("<p id=\"verdict\">", page.out);
+	print_verdict(page.out, summary, effect, html_text);
 	fputs("</p>\n<table id=\"totals\">\n<tr>", page.out);
 	write_headings(page.out, BY_PROGRAM);
 	fputs("</tr>\n<tr>", page.out);
 	write_amounts(page.out, BY_PROGRAM, summary->totals);
-	fprintf(page.out, "</tr>\n</table>\n%s", timeline_markup);
+	fputs("</tr>\n</table>\n", page.out);
+	write_readiness(page.out, effect);
+	fputs(timeline_markup, page.out);
 	write_costliest(page.out, summary, MEASURE_MISSED);
 	write_costliest(page.out, summary, MEASURE_WASTED);
 	for (enum breakdown by = 0; by < BREAKDOWN_COUNT; by++)

@@ -1,8 +1,7 @@
-/* The report as a page: a timeline, which timeline.js draws, above the tables. Start from a zeroed timeline.
- */
+/* The report as a page: tables, and a timeline that timeline.js draws. Start from a zeroed timeline. */
 #pragma once
 
-#include "tools/cli/common/summary.h"
+#include "tools/cli/report/effect.h"
 
 struct timeline {
 	struct mark *marks;
@@ -13,4 +12,5 @@ struct timeline {
 void timeline_add(struct timeline *timeline, const struct log_row *row);
 void timeline_free(struct timeline *timeline);
 
-void write_report_page(const char *path, struct summary *summary, const struct timeline *timeline);
+void write_report_page(const char *path, struct summary *summary, const struct effect *effect,
+                       const struct timeline *timeline);

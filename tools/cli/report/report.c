@@ -1,12 +1,13 @@
 /* fprefetch report: sums up logs as text, as JSON or as a page. */
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/display.h"
+#include "tools/cli/common/html.h"
 #include "tools/cli/report/page.h"
+#include "tools/cli/report/verdict.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 enum { OPTION_JSON, OPTION_HTML };
@@ -43,6 +44,22 @@ static void print_breakdown(const struct summary *summary, enum breakdown by)
 			printf(" %10s", format_bytes(amounts[measure].bytes).text);
 		putchar('\n');
 	}
+	for (size_t i = 0; i < groups->count; i++) {
+		const char *name = groups->items[i]->name, *meaning = group_meaning(by, name);
+
+		if (meaning)
+			printf("  %s: %s\n", name, meaning);
+	}
+}
+
+static void print_readiness(const struct effect *effect)
+{
+	if (!effect_knows_readiness(effect))
+		return;
+	print_styled(STYLE_BOLD, "\n%22s%11s\n", "reads", "lookups");
+	for (size_t i = 0; i < READINESS_COUNT; i++)
+		printf("%-11s %10" PRIu64 " %10" PRIu64 "  %s\n", readiness_table[i].label, effect->reads[i],
+		       effect->lookups[i], readiness_table[i].meaning);
 }
 
 static void print_costliest(struct summary *summary, enum measure measure)
@@ -60,14 +77,20 @@ static void print_costliest(struct summary *summary, enum measure measure)
 	}
 }
 
-static void print_report(struct summary *summary)
+static void print_quoted(FILE *out, const char *text)
 {
-	summary_print_verdict(summary, stdout);
+	print_text(out, text);
+}
+
+static void print_report(struct summary *summary, const struct effect *effect)
+{
+	print_verdict(stdout, summary, effect, print_quoted);
 	print_styled(STYLE_BOLD, "\n%22s%11s\n", "files", "bytes");
 	for (enum measure measure = 0; measure < MEASURE_COUNT; measure++)
 		printf("%-11s %10" PRIu64 " %10s  %s\n", measure_names[measure],
 		       summary->totals[measure].files, format_bytes(summary->totals[measure].bytes).text,
 		       measure_meanings[measure]);
+	print_readiness(effect);
 	for (enum breakdown by = 0; by < BREAKDOWN_COUNT; by++)
 		print_breakdown(summary, by);
 	print_costliest(summary, MEASURE_MISSED);
@@ -112,11 +135,12 @@ static void json_costliest(struct json *json, const char *key, struct summary *s
 	json_end_array(json);
 }
 
-static void print_json(struct summary *summary)
+static void print_json(struct summary *summary, const struct effect *effect)
 {
 	struct json json = { stdout };
 
 	json_begin_object(&json, NULL);
+	effect_json(effect, &json);
 	json_unsigned(&json, "starts", summary->starts);
 	json_unsigned(&json, "accesses", summary->accesses);
 	json_unsigned(&json, "fetches", summary->fetches);
@@ -132,21 +156,26 @@ static void print_json(struct summary *summary)
 	json_breakdown(&json, "programs", summary, BY_PROGRAM);
 	json_breakdown(&json, "heuristics", summary, BY_HEURISTIC);
 	json_breakdown(&json, "operations", summary, BY_OPERATION);
+	json_breakdown(&json, "origins", summary, BY_ORIGIN);
 	json_costliest(&json, "most_missed", summary, MEASURE_MISSED);
 	json_costliest(&json, "most_wasted", summary, MEASURE_WASTED);
 	json_end_object(&json);
 }
 
 /* `timeline` may be NULL. */
-static void read_log(const char *path, struct summary *summary, struct timeline *timeline)
+static void read_log(const char *path, struct summary *summary, struct effect *effect,
+                     struct timeline *timeline)
 {
 	struct logfile log = { input_open(path) };
 	struct log_row row;
 	uint64_t unknown = 0;
 
 	while (logfile_next(&log, &row)) {
-		unknown += row.event == LOG_OTHER_EVENT ||
-		           (row.event != LOG_START && row.outcome == LOG_OTHER_OUTCOME);
+		bool has_outcome =
+		        row.event == LOG_ACCESS || row.event == LOG_PREDICT || row.event == LOG_AHEAD;
+
+		unknown += !effect_add(effect, &row) || row.event == LOG_OTHER_EVENT ||
+		           (has_outcome && row.outcome == LOG_OTHER_OUTCOME);
 		summary_add(summary, &row);
 		if (timeline)
 			timeline_add(timeline, &row);
@@ -158,23 +187,10 @@ static void read_log(const char *path, struct summary *summary, struct timeline 
 	input_close(log.input);
 }
 
-/* `report --html *.log` names a log as the page. */
-static void refuse_to_overwrite_log(const char *page)
-{
-	struct stat status;
-	char start[1024];
-	FILE *file = stat(page, &status) == 0 && S_ISREG(status.st_mode) ? fopen(page, "re") : NULL;
-
-	if (!file)
-		return;
-	if (fgets(start, sizeof start, file) && logfile_is_header(start))
-		usage_error(&report_command, "%s is a log, and --html would overwrite it", page);
-	fclose(file);
-}
-
 static int report(int argc, char **argv)
 {
 	struct summary summary = { 0 };
+	struct effect effect = { 0 };
 	struct timeline timeline = { 0 };
 	const char *page = NULL;
 	bool as_json = false;
@@ -189,22 +205,22 @@ static int report(int argc, char **argv)
 	bool prints_page = page && !strcmp(page, "-");
 	if (prints_page && as_json)
 		usage_error(&report_command, "--json and --html - both want standard output");
-	if (page && !prints_page)
-		refuse_to_overwrite_log(page);
+	html_check_outputs(&report_command, page, argv + optind, (size_t)(argc - optind));
 	if (optind == argc)
 		usage_error(&report_command,
 		            "name a log, or - for standard input; FPREFETCH_LOG=FILE makes one");
 
 	for (int i = optind; i < argc; i++)
-		read_log(argv[i], &summary, page ? &timeline : NULL);
+		read_log(argv[i], &summary, &effect, page ? &timeline : NULL);
 	summary_finish(&summary);
 	if (page)
-		write_report_page(page, &summary, &timeline);
+		write_report_page(page, &summary, &effect, &timeline);
 	if (as_json)
-		print_json(&summary);
+		print_json(&summary, &effect);
 	else if (!prints_page)
-		print_report(&summary);
+		print_report(&summary, &effect);
 	timeline_free(&timeline);
+	effect_free(&effect);
 	summary_free(&summary);
 	return EXIT_SUCCESS;
 }

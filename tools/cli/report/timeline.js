@@ -22,8 +22,8 @@ let launch, rows, view, dragStart;
 
 function readMarks() {
   return data.marks.map(([time, from, to, bytes, pid, ...indices]) => {
-    const [kind, program, op, heuristic, path] = indices.map((index) => data.strings[index]);
-    return { time, from, to: to ?? from, bytes, pid, kind, program, op, heuristic, path };
+    const [kind, program, op, heuristic, path, fetch] = indices.map((index) => data.strings[index]);
+    return { time, from, to: to ?? from, bytes, pid, kind, program, op, heuristic, path, fetch };
   }).sort((a, b) => a.time - b.time || (b.kind === "start") - (a.kind === "start"));
 }
 
@@ -58,6 +58,8 @@ function makeRows(marks, filter) {
   return [...byPath.values()].filter((row) => row.length);
 }
 
+// A log from an earlier release has no "fetch" column.
+const wasFetched = (mark) => mark.from !== null && ["fetched", "-"].includes(mark.fetch);
 const baseName = (path) => path.slice(path.lastIndexOf("/") + 1);
 const milliseconds = (time) => `${+((time - launch.start) / 1000).toFixed(3)} ms`;
 const printable = (text) => text.replace(/[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu, (character) =>
@@ -125,8 +127,8 @@ function drawMarks() {
     for (let row = view.first; row < Math.min(view.last, rows.length); row++) {
       for (const mark of rows[row]) {
         if (mark.kind !== name) continue;
-        const isFetched = mark.from !== null, tall = Math.max(height, size);
-        pen.globalAlpha = kind.isAccess || isFetched ? 1 : 0.25;
+        const tall = Math.max(height, size);
+        pen.globalAlpha = kind.isAccess || wasFetched(mark) ? 1 : 0.25;
         pen.fillRect(left + ((mark.from ?? mark.time) - view.start) * perTime - size / 2,
           top + (row + 0.5 - view.first) * perRow - tall / 2, size + (mark.to - mark.from) * perTime, tall);
       }
@@ -147,7 +149,7 @@ function draw() {
 function describe(mark) {
   const who = `${printable(baseName(mark.program))}[${mark.pid}]`;
   if (KINDS[mark.kind].isAccess) return `${who}: ${mark.op} at ${milliseconds(mark.time)}, ${mark.kind}`;
-  const fetch = mark.from === null ? "not fetched" :
+  const fetch = mark.fetch === "cached" ? "cached already" : !wasFetched(mark) ? "not fetched" :
     `${mark.bytes} bytes fetched from ${milliseconds(mark.from)} to ${milliseconds(mark.to)}`;
   return `${who}: predicted by ${printable(mark.heuristic)} at ${milliseconds(mark.time)}, ${fetch}, ${mark.kind}`;
 }
@@ -163,7 +165,7 @@ function showLaunch() {
   launch = launches[byId("launch").selectedIndex] ?? { marks: [], start: 0, end: 0 };
   rows = makeRows(launch.marks, byId("filter").value);
   view = { start: launch.start, end: Math.max(launch.end, launch.start + 1), first: 0, last: rows.length || 1 };
-  byId("detail").textContent = `${rows.length} paths shown. A pale mark is a prediction that was not fetched.`;
+  byId("detail").textContent = `${rows.length} paths shown. A pale mark is a prediction that was cached or not fetched.`;
   draw();
 }
 

@@ -1,4 +1,5 @@
 /* fprefetch show: what one model holds. */
+#include "prefetch/base/notice.h"
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/display.h"
 #include "tools/cli/common/models.h"
@@ -96,6 +97,11 @@ static void print_json(const struct model_file *file, const struct contents *con
 		json_unsigned(&json, "files", contents->launches[i].files);
 		json_unsigned(&json, "lookups", contents->launches[i].lookups);
 		json_unsigned(&json, "bytes", contents->launches[i].bytes);
+		json_begin_array(&json, "notices");
+		for (enum notice notice = 0; notice < NOTICE_COUNT; notice++)
+			if (model->launches[i].notices >> notice & 1)
+				json_string(&json, NULL, notice_name(notice));
+		json_end_array(&json);
 		json_end_object(&json);
 	}
 	json_end_array(&json);
@@ -142,6 +148,9 @@ static void print_overview(const struct model_file *file, const struct contents 
 		       format_date((int64_t)model->launches[i].time).text, totals->command,
 		       model->launches[i].cold ? "cold" : "warm", totals->files, totals->lookups,
 		       format_bytes(totals->bytes).text);
+		for (enum notice notice = 0; notice < NOTICE_COUNT; notice++)
+			if (model->launches[i].notices >> notice & 1)
+				print_line("  ", notice_meaning(notice));
 	}
 }
 
