@@ -34,6 +34,13 @@ add_project_arguments(
 )
 add_project_link_arguments('-Wl,--gc-sections', language: 'c')
 
+# For the code in the preloaded library. These checks abort the host, and need imports that musl lacks: the __*_chk
+# functions and, on aarch64, the canary in glibc's loader.
+in_host_args = ['-U_FORTIFY_SOURCE', '-D_FORTIFY_SOURCE=0']
+if host_machine.cpu_family() == 'aarch64'
+  in_host_args += '-fno-stack-protector'
+endif
+
 subdir('predictor')
 subdir('prefetch')
 subdir('preload')

@@ -19,4 +19,4 @@ predictor_sources = files(
   'walk.c',
 )
 
-predictor_library = static_library('predictor', predictor_sources, include_directories: root_include, pic: true)
+predictor_library = static_library('predictor', predictor_sources, c_args: in_host_args, include_directories: root_include, pic: true)

@@ -19,6 +19,7 @@ subdir('observe')
 prefetch_library = static_library(
   'prefetch',
   prefetch_sources,
+  c_args: in_host_args,
   include_directories: root_include,
   dependencies: urcu_headers,
   pic: true,

@@ -1,13 +1,14 @@
-version_script = configure_file(
-  input: 'versions.map.in',
-  output: 'versions.map',
-  configuration: {
-    'OLDER_VERSIONS': host_machine.cpu_family() == 'x86_64' ? 'GLIBC_2.3 { realpath; }; GLIBC_2.15 { posix_spawn; posix_spawnp; };' : '',
-  },
-)
-
 # Wrappers run on whatever stack the host has. Sanitizers pad every frame.
 frame_limit = get_option('b_sanitize') == 'none' ? ['-Wframe-larger-than=512'] : []
+
+# Other linkers make default versions of the exports. A linker may also default to packed relocations or a marked
+# PLT, which an older loader refuses; one that does not know these options only warns.
+portable_link_args = cc.get_supported_link_arguments('-fuse-ld=bfd')
+foreach option : ['-Wl,-z,nopack-relative-relocs', '-Wl,-z,nomark-plt']
+  if cc.has_multi_link_arguments('-Wl,--fatal-warnings', option)
+    portable_link_args += option
+  endif
+endforeach
 
 libfprefetch = shared_library(
   'fprefetch',
@@ -18,28 +19,33 @@ libfprefetch = shared_library(
     'guards.c',
     'host.c',
     'implied.c',
+    'imports.c',
     'keep_out.c',
     'paths.c',
     'programs.c',
     'readable.c',
     'real.c',
+    'room.c',
+    'stand_ins.c',
     'symbols.c',
     'syscalls.c',
     'thread.c',
+    'vfork.c',
+    'walks.c',
     'wrappers.c',
   ),
-  c_args: ['-U_FORTIFY_SOURCE', frame_limit],
+  c_args: [in_host_args, frame_limit, '-fno-lto'], # the exports are assembly, which LTO cannot see into
   include_directories: root_include,
   link_with: [prefetch_library, predictor_library],
   link_args: [
-    '-Wl,--version-script=' + meson.current_build_dir() / 'versions.map',
+    '-Wl,--version-script=' + meson.current_source_dir() / 'versions.map',
+    portable_link_args,
     '-Wl,-z,now', # lazy binding needs stack and thread-local storage that wrappers and workers lack
     '-Wl,-z,nodelete',
     '-Wl,-z,initfirst', # other libraries' constructors open files too, and fault their own pages in
     '-Wl,-Bsymbolic-functions', # execl must reach our execv, not one that the host defines
   ],
-  link_depends: version_script,
-  # Before glibc 2.34 these are libraries of their own; since, they add nothing.
+  link_depends: 'versions.map',
   dependencies: [urcu_headers, cc.find_library('dl', required: false)],
   install: true,
 )

@@ -132,6 +132,12 @@ void note_listing(int at, const char *path, bool found, int fd)
 		guard_opened(path, false);
 }
 
+void note_named(int at, const char *path, bool done)
+{
+	if (done)
+		note_path(EVENT_WRITE, at, path, NULL);
+}
+
 void note_chdir(const char *path, bool found)
 {
 	if (found)

@@ -14,6 +14,9 @@ void note_readlink(int at, const char *path, size_t size, ssize_t result);
 /* `fd`, unless negative, now stands for the folder. */
 void note_listing(int at, const char *path, bool found, int fd);
 
+/* A file was renamed or linked to `path`. */
+void note_named(int at, const char *path, bool done);
+
 void note_chdir(const char *path, bool found);
 void forget_folder(void);
 

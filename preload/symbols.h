@@ -1,14 +1,23 @@
-/* Reads the loader's tables directly. dlsym locks, clears dlerror and, before glibc 2.34, may allocate. */
+/* Reads the loader's tables directly. dlsym locks, clears dlerror and, before glibc 2.34, is not in libc. */
 #pragma once
 
 #include <link.h>
+#include <stdbool.h>
 
-/* NULL if the program has none. */
+#define LIBC_NAME "libc.so.6"
+
+/* For the constructor. Returns false unless the loader is glibc's, and then nothing here may be called. */
+bool symbols_init(void);
+
 const struct r_debug *symbols_debug(void);
 
-/*
- * Fills each empty place in `addresses` with the first definition of that name behind this library, as
- * dlsym(RTLD_NEXT) would. Places stay empty if there is none, or if it takes the loader to tell.
- */
-enum { SYMBOL_NAME_SIZE = 24 };
-void symbols_find_next(const char (*names)[SYMBOL_NAME_SIZE], void **addresses, size_t count);
+enum symbol_version { CURRENT_VERSION, OLD_VERSION };
+
+/* The first definition behind this library among the objects that the program started with, or NULL. */
+void *symbols_find_next(const char *name, enum symbol_version version);
+
+/* The same from the program on, which may hold its own copy of a variable. */
+void *symbols_find_first(const char *name);
+
+/* The definition in one loaded library, or NULL. */
+void *symbols_find_in(const char *soname, const char *name, enum symbol_version version);

@@ -13,6 +13,15 @@
 
 #define PATH(index) ((const char *)a[index])
 
+bool syscall_starts_task(long number)
+{
+#ifdef SYS_fork
+	if (number == SYS_fork)
+		return true;
+#endif
+	return number == SYS_clone || number == SYS_clone3;
+}
+
 void before_syscall(long number, const long *a, struct precaution *ret)
 {
 	switch (number) {
@@ -91,6 +100,9 @@ void after_syscall(long number, const long *a, const struct precaution *precauti
 		return note_lookup(AT_FDCWD, PATH(0), result == 0);
 	case SYS_readlink:
 		return note_readlink(AT_FDCWD, PATH(0), a[2], result);
+	case SYS_rename:
+	case SYS_link:
+		return note_named(AT_FDCWD, PATH(1), result == 0);
 	case SYS_dup2:
 		return copy_descriptor((int)a[0], (int)result);
 	case SYS_fork:
@@ -120,6 +132,10 @@ void after_syscall(long number, const long *a, const struct precaution *precauti
 		return note_lookup((int)a[0], PATH(1), result == 0);
 	case SYS_readlinkat:
 		return note_readlink((int)a[0], PATH(1), a[3], result);
+	case SYS_renameat:
+	case SYS_renameat2:
+	case SYS_linkat:
+		return note_named((int)a[2], PATH(3), result == 0);
 	case SYS_getdents64:
 		if (result > 0)
 			note_listing((int)a[0], ".", true, -1);

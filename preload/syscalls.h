@@ -3,5 +3,7 @@
 
 #include "preload/guards.h"
 
+bool syscall_starts_task(long number);
+
 void before_syscall(long number, const long *a, struct precaution *ret);
 void after_syscall(long number, const long *a, const struct precaution *precaution, long result);

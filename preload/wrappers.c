@@ -5,7 +5,7 @@
  * - has a small frame, and is safe in a signal handler and in a vfork child;
  * - reads a path only once the kernel has, so a bad pointer still gives EFAULT.
  *
- * Each wrapper has a name of its own and gets libc's by an assembler label. Under libc's declaration, the
+ * Each wrapper has a name of its own and gets libc's from exports.def. Under libc's declaration, the
  * compiler would trust `nonnull` and drop our checks, and fortifying would rename it.
  */
 #include "preload/descriptors.h"
@@ -15,19 +15,29 @@
 #include "preload/paths.h"
 #include "preload/programs.h"
 #include "preload/real.h"
+#include "preload/room.h"
 #include "preload/syscalls.h"
+#include "preload/vfork.h"
+#include "preload/walks.h"
 
 #include <alloca.h>
 #include <dirent.h>
 #include <sched.h>
 #include <stdarg.h>
 
-#define EXPORT(type, name, parameters)                                                                       \
-	__attribute__((visibility("default"))) type wrap_##name parameters __asm__(#name);                   \
+/* libc's system calls put up with a caller that misaligns the stack, as hand-written start-up code may. */
+#ifdef __x86_64__
+#define ANY_STACK force_align_arg_pointer
+#else
+#define ANY_STACK
+#endif
+
+#define DEFINE(type, name, parameters)                                                                       \
+	__attribute__((used, ANY_STACK)) type wrap_##name parameters;                                        \
 	type wrap_##name parameters
 
 #define WRAP(type, name, parameters, arguments, before, after)                                               \
-	EXPORT(type, name, parameters)                                                                       \
+	DEFINE(type, name, parameters)                                                                       \
 	{                                                                                                    \
 		__typeof__(&wrap_##name) real = real_function(REAL_##name);                                  \
 		before;                                                                                      \
@@ -37,7 +47,7 @@
 	}
 
 #define EXIT(name)                                                                                           \
-	EXPORT(void, name, (int status))                                                                     \
+	DEFINE(void, name, (int status))                                                                     \
 	{                                                                                                    \
 		__typeof__(&wrap_##name) real = real_function(REAL_##name);                                  \
 		host_end(ENDED_BY_EXIT);                                                                     \
@@ -46,7 +56,7 @@
 
 /* A list of arguments cannot be passed on, so it becomes an array on the stack, as it does in libc. */
 #define EXEC_LIST(name, array_form, arguments)                                                               \
-	EXPORT(int, name, (const char *path, char *first, ...))                                              \
+	DEFINE(int, name, (const char *path, char *first, ...))                                              \
 	{                                                                                                    \
 		size_t count = 1;                                                                            \
 		va_list rest;                                                                                \
@@ -92,11 +102,35 @@
 		(argument) = &start;                                                                         \
 	}
 
+#define REFUSED (result == -1 && errno == EAGAIN)
+#define RETRY(refused, call)                                                                                 \
+	while ((refused) && guard_make_room()) {                                                             \
+		errno = old_errno;                                                                           \
+		result = call;                                                                               \
+	}
+
+#define IN_ASSEMBLY(name) __asm__(name##_ASSEMBLY);
+
 #include "preload/wrappers.def"
+
+/* Gives each wrapper an alias that becomes NAME@VERSION. An empty version is the base, which dlsym finds. */
+#define EXPORT(prefix, version, ...)                                                                         \
+	__asm__(".irp name, " #__VA_ARGS__ "\n"                                                              \
+	        ".globl export_" version "_\\name\n"                                                         \
+	        ".set export_" version "_\\name, " prefix "\\name\n"                                         \
+	        ".symver export_" version "_\\name, \\name@" version "\n"                                    \
+	        ".endr");
+#define GLIBC(version) "GLIBC_" #version
+#define VERSIONED(version, ...) EXPORT("wrap_", GLIBC(version), __VA_ARGS__)
+#define FINDABLE(version, ...) VERSIONED(version, __VA_ARGS__) EXPORT("wrap_", "", __VA_ARGS__)
+#define OUTDATED(version, ...) EXPORT("wrap_old_", GLIBC(version), __VA_ARGS__)
+
+#include "preload/exports.def"
 
 /* AddressSanitizer refuses to start behind any preloaded library unless it is told this. */
 #ifndef __SANITIZE_ADDRESS__
-EXPORT(const char *, __asan_default_options, (void))
+__attribute__((visibility("default"))) const char *__asan_default_options(void);
+const char *__asan_default_options(void)
 {
 	return "verify_asan_link_order=0";
 }

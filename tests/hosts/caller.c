@@ -48,12 +48,17 @@ static long evaluate(char *word)
 		CALL(execve),
 		CALL(execveat),
 		CALL(close),
+		CALL(renameat),
+		CALL(renameat2),
+		CALL(linkat),
 #ifdef SYS_open
 		CALL(open),
 		CALL(stat),
 		CALL(lstat),
 		CALL(access),
 		CALL(readlink),
+		CALL(rename),
+		CALL(link),
 #endif
 	};
 

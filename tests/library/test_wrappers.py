@@ -1,6 +1,6 @@
 """Each wrapped entry point returns what libc's does and is recorded; the library shows and needs nothing more."""
 
-import os
+import json
 import re
 import shutil
 
@@ -8,7 +8,7 @@ import pytest
 
 from launches import launch, read_log
 from scenarios import HOSTS, UNMET_NEED, outcome
-from support import LIBRARY, ROOT, require_program, run
+from support import BUILD, LIBRARY, ROOT, require_program, run
 
 # For each operation of the log, the calls that it stands for, in the words of hosts/caller.c.
 CALLS = {
@@ -48,7 +48,11 @@ CALLS = {
         "execveat #execveat": "AT PATH argv environ 0",
         "posix_spawn posix_spawnp": "zeros PATH 0 0 argv environ",
     },
-    "write": {"creat creat64": "PATH 0600"},
+    "write": {
+        "creat creat64": "PATH 0600",
+        "rename link #rename #link": "=place/file PATH",
+        "renameat renameat2 linkat #renameat #renameat2 #linkat": "-100 =place/file AT PATH 0",
+    },
 }
 ENTRY_POINTS = {name: (op, arguments) for op, rows in CALLS.items() for names, arguments in rows.items()
                 for name in names.split()}
@@ -116,6 +120,14 @@ def test_created_file_is_ignored(place, name):
     assert [row["outcome"] for row in read_log(place.parent / "log", path=place / "file")] == ["ignored"]
 
 
+@pytest.mark.parametrize("name", [name for name in ENTRY_POINTS if re.search("rename|link(at)?$", name)
+                                  and "read" not in name])
+def test_new_name_is_recorded(place, name):
+    calls = [spell(name, place / "missing/new"), spell(name, place / "new"), "unlink =place/file",
+             "syscall #renameat -100 =place/new -100 =place/file"]
+    assert str(place / "new") in {path for _, _, path in compare(place, *calls)}
+
+
 @pytest.mark.parametrize("calls, op, name", [
     ("access =other 0 , chdir =place , open =file 0", "open", "file"),
     ("access =other 0 , open =place 0 , fchdir last , open =file 0", "open", "file"),
@@ -160,7 +172,7 @@ def test_calls_on_descriptors_are_unchanged(place):
 
 def table():
     """The name and parameters of each row of wrappers.def."""
-    macros = ["-DWRAP(type,name,parameters,...)=@name parameters", "-DEXIT(name)=@name",
+    macros = ["-DWRAP(type,name,parameters,...)=@name parameters", "-DEXIT(name)=@name", "-DIN_ASSEMBLY(name)=@name",
               "-DEXEC_LIST(name,...)=@name path"]
     text = run(require_program("gcc"), "-E", "-P", "-xc", *macros, ROOT / "preload/wrappers.def").stdout
     return {row.split()[0]: row for row in text.split("@")[1:]}
@@ -183,12 +195,34 @@ def test_every_entry_point_that_takes_a_path_is_tested():
 
 def test_exports_are_the_table():
     skip_if_sanitized()
-    assert symbols("--defined-only") - {"__asan_default_options"} == set(table())
+    assert symbols("--defined-only") - {"__asan_default_options"} == {
+        name for name in table() if not name.startswith("old_")}
+
+
+def versions(library):
+    """Each exported (name, version), with its address and whether it is the default."""
+    text = run(require_program("nm"), "-D", "--defined-only", library).stdout
+    return {(name, version): (address, at == "@@")
+            for address, name, at, version in re.findall(r"^(\w+) \w (\w+)(@+)(GLIBC_[\d.]+)$", text, re.M)}
+
+
+def test_exports_have_the_versions_that_libc_gives_the_same_functions():
+    """Fails on a glibc that gives one a new version, under which programs would pass the wrapper by."""
+    ours, theirs = versions(LIBRARY), versions(linked_libc())
+    current = {name: address for (name, _), (address, default) in theirs.items() if default and name in table()}
+    assert len(current) > 100
+    assert {key for key, (address, _) in theirs.items() if current.get(key[0]) == address} <= set(ours)
+    if "pthread_create" in current:  # libc is one library, and has all that we export
+        assert set(ours) <= set(theirs)
+
+
+def linked_libc():
+    compiler = json.loads((BUILD / "meson-info/intro-compilers.json").read_text())["host"]["c"]["exelist"]
+    return run(*compiler, "-print-file-name=libc.so.6").stdout.strip()
 
 
 def test_no_other_form_of_a_wrapped_function_is_missed():
-    libc = next(word for word in run("ldd", shutil.which("true")).stdout.split() if "/libc.so" in word)
-    offered = set(re.findall(r" (\w+)@@GLIBC_2", run(require_program("nm"), "-D", "--defined-only", libc).stdout))
+    offered = {name for (name, _), (_, default) in versions(linked_libc()).items() if default}
     forms = {form.format(name) for name in table() for form in ("{}64", "__{}_2", "__{}_chk", "__{}64_chk")}
     assert forms & offered <= set(table())
 
@@ -196,8 +230,7 @@ def test_no_other_form_of_a_wrapped_function_is_missed():
 def test_only_libc_is_needed():
     skip_if_sanitized()
     dynamic = run(require_program("readelf"), "-dlW", LIBRARY).stdout
-    split_off = {"libdl.so.2"} if tuple(map(int, os.confstr("CS_GNU_LIBC_VERSION")[6:].split("."))) < (2, 34) else set()
-    assert set(re.findall(r"NEEDED.*\[(.*)\]", dynamic)) - split_off == {"libc.so.6"}
+    assert set(re.findall(r"NEEDED.*\[(.*)\]", dynamic)) == {"libc.so.6"}
     assert "NODELETE" in dynamic and "NOW" in dynamic and " TLS " not in dynamic
 
 
