@@ -10,4 +10,5 @@ prefetch_sources += files(
   'sys.c',
   'tasks.c',
   'text.c',
+  'trust.c',
 )

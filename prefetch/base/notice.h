@@ -12,7 +12,7 @@
 	X(CHANGED_USER, "changed-user", "the library stepped aside when the program changed its user, groups or capabilities") \
 	X(CHANGED_VIEW, "changed-view", "the library stepped aside when the program changed its namespaces, root or mounts") \
 	X(SANDBOXED, "sandboxed", "the library stepped aside when the program prepared or entered a sandbox") \
-	X(DETACHED, "detached", "the library stepped aside when the program became a daemon") \
+	X(DETACHED, "detached", "the library stepped aside when the program became a daemon, or ended before its forked children") \
 	X(TOOK_LEASE, "took-lease", "the library stepped aside when the program took a lease on a file") \
 	X(LIMITED_MEMORY, "limited-memory", "the library stepped aside when the program limited or locked its memory") \
 	X(MAIN_THREAD_ENDED, "main-thread-ended", "the library stepped aside when the program's main thread ended") \
@@ -27,7 +27,8 @@
 	X(FUSE_FILE_OPEN, "fuse-file-open", "no thread could start while the program had a file open on a writable FUSE mount") \
 	X(NOT_ENTERED, "not-entered", "the library cannot enter the program, so only its mapped files were seen") \
 	X(STORE_UNUSABLE, "store-unusable", "the store could not be read or written") \
-	X(PATHS_DISTRUSTED, "paths-distrusted", "private files that a confined or less privileged process named were not learned") \
+	X(CONFINED, "confined", "once a process had entered a sandbox, only files that all may read were learned") \
+	X(OTHER_USER, "other-user", "once a process had changed its user, only files that all may reach and read were learned") \
 	/* end */
 /* clang-format on */
 
