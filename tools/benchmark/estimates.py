@@ -1,9 +1,9 @@
-"""Estimates with 95% intervals, and the lines that report them."""
+"""Estimates with 95% intervals."""
 
 import math
 import statistics
 from dataclasses import dataclass
-from typing import Iterable, Optional, Sequence
+from typing import Iterable, Sequence
 
 # Student's t, two-sided 95%, by degrees of freedom.
 T_VALUES = {1: 12.71, 2: 4.30, 3: 3.18, 4: 2.78, 5: 2.57, 6: 2.45, 7: 2.36, 8: 2.31, 9: 2.26, 14: 2.14, 29: 2.05}
@@ -14,6 +14,11 @@ class Estimate:
     value: float
     low: float
     high: float
+
+    def __format__(self, form: str) -> str:
+        """One round gives no interval."""
+        interval = "" if math.isnan(self.low) else f" ({self.low:{form}}–{self.high:{form}})"
+        return f"{self.value:{form}}{interval}"
 
 
 def mean(*groups: Sequence[float]) -> Estimate:
@@ -43,12 +48,3 @@ def ratio(pairs: Iterable[tuple[Sequence[float], Sequence[float]]]) -> Estimate:
 def share_kept(cold: Sequence[float], best: Sequence[float], changed: Sequence[float]) -> Estimate:
     """How much of the time that `best` saves over `cold` is left in `changed`."""
     return mean([(slow - now) / (slow - fast) for slow, fast, now in zip(cold, best, changed)])
-
-
-def report(case: str, estimate: Estimate, at_most: Optional[float] = None, at_least: Optional[float] = None) -> None:
-    target = ""
-    if at_most is not None:
-        target = f"at most {at_most:g}: {'met' if estimate.value <= at_most else 'MISSED'}"
-    if at_least is not None:
-        target = f"at least {at_least:g}: {'met' if estimate.value >= at_least else 'MISSED'}"
-    print(f"{case:58}{estimate.value:8.3f}  ({estimate.low:.3f} to {estimate.high:.3f})  {target}", flush=True)

@@ -1,21 +1,22 @@
-"""Cold launches in the tree, taking turns in random order."""
+"""One launch of a program in a tree, and the ways to launch it."""
 
 import ctypes
-import mmap
 import os
-import random
-import re
 import struct
 import subprocess
 import sys
 import time
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Callable, Optional
 
-from storage import BIN, MOUNT, NOBODY, SSHFS, cold, sh
+from system import (CLONE_NEWNS, MS_MOVE, NOBODY, bind, call, enter_loopback_network, folder, mount,
+                    waiting_for_orphans)
 
-libc = ctypes.CDLL(None, use_errno=True)
+FPREFETCH = "/usr/local/bin/fprefetch"
+ENVIRONMENT = {"PATH": "/usr/local/bin:/usr/bin", "HOME": "/home/user", "LANG": "C.UTF-8"}
+ORPHAN_SECONDS = 120  # longer than any daemon here takes to start cold
 
 
 @dataclass(frozen=True)
@@ -23,26 +24,59 @@ class Way:
     command: list[str]
     env: dict[str, str] = field(default_factory=dict)
     confine: Optional[Callable[[], None]] = None  # runs in the child, as root
+    user: int = NOBODY
+    offline: bool = False  # with no network, and in a root that allows the namespaces of a browser's sandbox
 
     def setting(self, **env: str) -> "Way":
-        return Way(self.command, {**self.env, **env}, self.confine)
+        return replace(self, env={**self.env, **env})
 
     def behind(self, *launcher: str) -> "Way":
-        return Way([*launcher, *self.command], self.env, self.confine)
+        return replace(self, command=[*launcher, *self.command])
 
     def shim(self) -> "Way":
         return self.setting(LD_PRELOAD="libfprefetch.so")
 
     def run(self) -> "Way":
-        return self.behind("/usr/local/bin/fprefetch", "run", "--")
+        return self.behind(FPREFETCH, "run", "--")
+
+    def record(self) -> "Way":
+        return self.behind(FPREFETCH, "record", "--")
+
+    def under(self, mode: str) -> "Way":
+        return {"shim": self.shim(), "run": self.run(), "record": self.record()}.get(mode, self)
+
+    def ranks(self, count: int) -> "Way":
+        """Side by side, as an MPI launcher starts them: it is not itself preloaded."""
+        script = f'seq {count} | xargs -P {count} -I RANK env "$@"'
+        settings = (f"{name}={value}" for name, value in self.env.items())
+        return replace(self.behind("/bin/sh", "-c", script, "sh", *settings), env={})
 
 
 @dataclass(frozen=True)
-class Sample:
+class Launch:
     seconds: float
-    requests: int
-    size: int
-    output: tuple[bytes, bytes]
+    output: str
+    pid: int
+
+
+def new_home(path: Path) -> Path:
+    """What a tree sees as /home."""
+    os.chown(folder(path / "user"), NOBODY, NOBODY)
+    return path
+
+
+def furnish(stack: ExitStack, root: Path, home: Optional[Path]) -> None:
+    """Mounts what a container's runtime does."""
+    mount(stack, "proc", root / "proc")
+    bind(stack, Path("/sys"), root / "sys")
+    mount(stack, "tmpfs", root / "tmp")
+    mount(stack, "tmpfs", root / "dev", options="mode=755")
+    mount(stack, "tmpfs", root / "dev/shm")
+    for name in "dev/null", "dev/urandom":
+        (root / name).touch()
+        bind(stack, Path("/", name), root / name)
+    if home:
+        bind(stack, home, root / "home")
 
 
 def ignore_advice() -> None:
@@ -61,77 +95,32 @@ def ignore_advice() -> None:
         (answer, 0, 0, 0x7FFF0000),  # SECCOMP_RET_ALLOW
     ]
     code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *rule) for rule in rules))
-    if libc.prctl(22, 2, struct.pack("HP", len(rules), ctypes.addressof(code))):  # PR_SET_SECCOMP, a filter
-        raise OSError(ctypes.get_errno(), "cannot install the seccomp filter")
+    call("prctl", 22, 2, struct.pack("HP", len(rules), ctypes.addressof(code)))  # PR_SET_SECCOMP, a filter
 
 
-def launch(way: Way) -> tuple[float, tuple[bytes, bytes]]:
-    def enter() -> None:
-        if way.confine:
-            way.confine()
-        os.chroot(MOUNT)
-        os.chdir("/tmp")
-        os.setgroups([])
-        os.setgid(NOBODY)
-        os.setuid(NOBODY)
-
-    env = {"PATH": "/usr/local/bin:/usr/bin", "HOME": "/home/user", "LANG": "C.UTF-8", **way.env}
-    start = time.perf_counter()
-    done = subprocess.run(way.command, env=env, preexec_fn=enter, stdin=subprocess.DEVNULL, capture_output=True)
-    seconds = time.perf_counter() - start
-    if done.returncode:
-        sys.exit(f"{way.command} ended with {done.returncode}: {done.stderr.decode(errors='replace')}")
-    return seconds, (done.stdout, done.stderr)
+def enter(root: Path, way: Way) -> None:
+    if way.confine:
+        way.confine()
+    os.chdir(root)
+    if way.offline:
+        enter_loopback_network()
+        call("unshare", CLONE_NEWNS)
+        call("mount", ".", "/", None, ctypes.c_ulong(MS_MOVE), None)  # a mere chroot forbids user namespaces
+    os.chroot(".")
+    os.chdir("/tmp")
+    os.setgroups([])
+    os.setgid(way.user)
+    os.setuid(way.user)
 
 
-def launch_cold(storage: str, way: Way) -> Sample:
-    with cold(storage) as count:
-        requests, size = count()
-        seconds, output = launch(way)
-        after = count()
-        return Sample(seconds, after[0] - requests, after[1] - size, output)
-
-
-def time_warm(storage: str, way: Way, runs: int) -> list[float]:
-    with cold(storage):
-        launch(way)
-        return [launch(way)[0] for _ in range(runs)]
-
-
-def take_turns(storage: str, ways: dict[str, Way], runs: int) -> dict[str, list[Sample]]:
-    samples: dict[str, list[Sample]] = {name: [] for name in ways}
-    for _ in range(runs):
-        for name in random.sample(list(ways), len(ways)):
-            samples[name].append(launch_cold(storage, ways[name]))
-    if len({sample.output for row in samples.values() for sample in row}) != 1:
-        sys.exit(f"the output of {next(iter(ways.values())).command} differs between modes")
-    return samples
-
-
-def resident_ranges(path: Path) -> str:
-    size = path.stat().st_size
-    if not size:
-        return ""
-    pages = ctypes.create_string_buffer(-(-size // mmap.PAGESIZE))
-    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY) as view:
-        libc.mincore(ctypes.byref(ctypes.c_char.from_buffer(view)), ctypes.c_size_t(size), pages)
-    return " ".join(f"{m.start() * mmap.PAGESIZE}+{len(m[0]) * mmap.PAGESIZE}"
-                    for m in re.finditer(b"\x01+", pages.raw))
-
-
-def replay(storage: str, way: Way) -> Way:
-    """Records every path that the launch names and the pages that it leaves cached, for the baseline."""
-    work: dict[str, str] = {}
-    with cold("sshfs" if storage in SSHFS else storage):  # by default, opening a file to look drops its pages
-        launch(way.behind("/usr/bin/strace", "-f", "-o", "/tmp/trace", "-e", "trace=%file"))
-        trace = (MOUNT / "tmp/trace").read_text()
-        for call, path, rest in re.findall(r'^\d+ +(\w+)\([^"\n]*"(/[^"\n]*)"(.*)', trace, re.M):
-            if not re.match("/(proc|sys|dev|tmp|home)(/|$)", path):
-                opens = call in ("openat", "open", "execve") and "= -1" not in rest
-                work[path] = ("d" if "O_DIRECTORY" in rest else "r") if opens else work.get(path, "s")
-        files = [path for path in work if work[path] == "r"]
-        for path, real in zip(files, sh("chroot", MOUNT, "realpath", "-m", *files).splitlines()):
-            target = MOUNT / real[1:]
-            work[path] = (target.is_file() and resident_ranges(target)) or "s"
-    (BIN / "plan").write_text("".join(f"{path}\t{what}\n" for path, what in work.items()))
-    return way.behind("/mnt/replay", "16", "/mnt/plan")
+def launch(root: Path, way: Way) -> Launch:
+    """Times the program, but returns only when all that it started has ended too."""
+    with waiting_for_orphans(ORPHAN_SECONDS):
+        start = time.perf_counter()
+        child = subprocess.Popen(way.command, env={**ENVIRONMENT, **way.env}, preexec_fn=lambda: enter(root, way),
+                                 stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        output, errors = (stream.decode(errors="replace") for stream in child.communicate())
+        seconds = time.perf_counter() - start
+    if child.returncode:
+        sys.exit(f"{way.command} ended with {child.returncode}: {errors}")
+    return Launch(seconds, output + errors, child.pid)

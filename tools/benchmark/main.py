@@ -1,62 +1,78 @@
-"""Measures every speed and memory target. docs/benchmarks.md gives the method."""
+"""Measures speed, requests and memory. docs/benchmarks.md gives the method."""
 
 import argparse
 import json
+import os
+import signal
 import sys
+import time
 from functools import partial
 from pathlib import Path
 from typing import Callable
 
-import change_cases
-import cold_cases
-import warm_cases
-from launches import libc
-from storage import set_up, sh
+from cases import change, cold, reach, stories, warm
+from options import WORKLOADS, Options
+from samples import Journal
+from storage.scratch import enter_scratch
+from system import say
 
-CLONE_NEWNS = 0x20000
-Cases = dict[str, Callable[[cold_cases.Options], None]]
+Cases = dict[str, Callable[[Options], None]]
 
-WARM: Cases = {"warm": warm_cases.overhead, "call": warm_cases.call_cost, "own-disk": warm_cases.own_disk}
 COLD: Cases = {
-    **{storage: partial(cold_cases.parallel_storage, storage=storage) for storage in ("net", "cloud")},
-    **{storage: partial(cold_cases.serial_storage, storage=storage) for storage in ("sd", "hdd")},
-    "sshfs": cold_cases.sshfs,
-    "sshfs-default": cold_cases.sshfs_default,
-    "advice-and-first": cold_cases.no_advice_and_first_launch,
-    "search-path": change_cases.search_path,
-    "changed-command": change_cases.changed_command,
-    "two-scripts": change_cases.two_scripts,
-    "upgrade": change_cases.upgrade,
-    "scale": change_cases.scale,
-    "little-memory": change_cases.little_memory,
+    **{storage: partial(cold.workloads, storage=storage) for storage in cold.MODES},
+    "no-advice": cold.no_advice,
+    "ranks": cold.ranks,
+    "large-file": stories.large_file,
+    "first-launches": stories.first_launches,
+    "reach": reach.reach,
+    "search-path": change.search_path,
+    "changed-command": change.changed_command,
+    "two-scripts": change.two_scripts,
+    "upgrade": change.upgrade,
+    "scale": change.scale,
+    "little-memory": change.little_memory,
 }
+WARM: Cases = {"warm": warm.overhead, "call": warm.call_cost, "own-disk": warm.own_disk}
+CASES = {**COLD, **WARM}
+
+
+def parse_arguments() -> argparse.Namespace:
+    def names(text: str) -> list[str]:
+        return text.split(",")
+
+    parser = argparse.ArgumentParser(prog="tools/benchmark/run", description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; all by default")
+    parser.add_argument("--installed", type=Path, required=True, metavar="DESTDIR",
+                        help="measure what `meson install` put here, instead of building")
+    parser.add_argument("--runs", type=int, default=3, metavar="N", help="rounds of paired runs (default: 3)")
+    parser.add_argument("--only", type=names, metavar="A,B", help="the rows to keep: workloads, programs or stories")
+    parser.add_argument("--modes", type=names, metavar="A,B", help="the modes to keep, such as cold,run")
+    parser.add_argument("--workloads", type=Path, metavar="FILE",
+                        help="a JSON object of other commands, by name, for emulated storage and sshfs")
+    parser.add_argument("--samples", type=Path, metavar="FILE", help="append each sample here, as a line of JSON")
+    args = parser.parse_args()
+    for name in set(args.cases) - set(CASES):
+        parser.error(f"no case is called {name}")
+    if args.runs < 1:
+        parser.error("--runs must be at least 1")
+    if not (args.installed / "usr/local/bin/fprefetch").exists():
+        parser.error(f"there is no usr/local/bin/fprefetch in {args.installed}")
+    return args
 
 
 def main() -> None:
-    cases = {**COLD, **WARM}
-    parser = argparse.ArgumentParser(prog="tools/benchmark/run", description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(cases)}; all by default")
-    parser.add_argument("--installed", type=Path, required=True, help="DESTDIR of `meson install`")
-    parser.add_argument("--runs", type=int, default=3, help="rounds of paired runs")
-    parser.add_argument("--only", help="comma-separated names of workloads")
-    parser.add_argument("--modes", help="comma-separated modes to keep, in the cases that use the workloads")
-    parser.add_argument("--workloads", type=Path, help="a JSON object of other commands, by name")
-    args = parser.parse_args()
-    for name in set(args.cases) - set(cases):
-        parser.error(f"no case is called {name}")
-
-    workloads = json.loads(args.workloads.read_text()) if args.workloads else cold_cases.WORKLOADS
-    chosen = {name: command for name, command in workloads.items() if not args.only or name in args.only.split(",")}
-    options = cold_cases.Options(args.installed, args.runs, chosen, args.modes and args.modes.split(","),
-                                 args.only and args.only.split(","))
-    names = args.cases or list(cases)
+    args = parse_arguments()
+    workloads = json.loads(args.workloads.read_text()) if args.workloads else WORKLOADS
+    options = Options(args.installed.resolve(), args.runs, workloads, args.only, args.modes, Journal(args.samples))
+    os.umask(0o022)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("terminated"))
+    names = args.cases or list(CASES)
     if set(names) & set(COLD):
-        if libc.unshare(CLONE_NEWNS):  # so that no mount outlives this process
-            sys.exit("the cold cases need root, to mount")
-        sh("mount", "--make-rprivate", "/")
-        set_up()
+        enter_scratch()
     for name in names:
-        cases[name](options)
+        start = time.monotonic()
+        CASES[name](options)
+        say(f"{name} took {time.monotonic() - start:.0f} s")
 
 
 if __name__ == "__main__":

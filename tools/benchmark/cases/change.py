@@ -4,13 +4,20 @@ import contextlib
 import csv
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Iterator
 
-from cold_cases import WORKLOADS, Options, Row, compare, describe, seconds, sizes
-from estimates import mean, ratio, report, share_kept
-from launches import Way, launch_cold, replay, take_turns
-from storage import HERE, HOME, TREE, compile_c, install, sh
+from baselines import replay
+from cache import c_program
+from estimates import mean, ratio
+from launches import Way
+from options import WORKLOADS, Options
+from samples import Row, describe, sizes
+from storage.emulated import HOME, cold_turns, install, launch_cold
+from storage.trees import main_tree
+from system import sh
+from tables import gap_closed, over, print_measures
 
 MEGABYTE = 1 << 20
 SCRIPTS = {
@@ -22,7 +29,7 @@ SCRIPTS = {
 @contextlib.contextmanager
 def scene(options: Options) -> Iterator[Path]:
     """A fresh install, and a folder that the tree sees as /srv/case."""
-    folder = TREE / "srv/case"
+    folder = main_tree() / "srv/case"
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for name, text in SCRIPTS.items():
@@ -47,13 +54,13 @@ def search_path(options: Options) -> None:
             (folder / f"package-{n}/lib").mkdir(parents=True)
         folders = ":".join(f"/srv/case/package-{n}/lib" for n in range(30))
         plain = Way(WORKLOADS["gdb"], {"LD_LIBRARY_PATH": folders})
-        row = take_turns("net", {"cold": plain, "replay": replay("net", plain), "run": learned_in("store", plain)},
-                         options.runs)
-    describe("gdb, 30 folders", row)
-    compare("30 folders to search", {"gdb": row}, "run", "replay", at_most=1.10)
+        ways = {"cold": plain, "replay": replay("net", plain), "run": learned_in("store", plain)}
+        row = cold_turns(options, "gdb, 30 folders", "net", ways)
+    print_measures("gdb with 30 folders to search", {"run / replay": over([row], "run", "replay")})
 
 
 def changed_command(options: Options) -> None:
+    shares = {}
     with scene(options) as folder:
         (folder / "other.cpp").write_text("#include <iostream>\n#include <string>\n#include <vector>\nint main() {}\n")
         script = ["/usr/bin/python3", "/srv/case/frames.py"]
@@ -62,11 +69,9 @@ def changed_command(options: Options) -> None:
             ("script", [*script, "one"], [*script, "two"]),
         ]:
             changed = Way(after, learned_in(f"{name}-before", Way(before)).env).setting(FPREFETCH_MODE="frozen").run()
-            row = take_turns("net", {"cold": Way(after), "same": learned_in(name, Way(after)), "changed": changed},
-                             options.runs)
-            describe(name, row)
-            report(f"changed command line, {name}: share of the time saved",
-                   share_kept(*map(seconds, row.values())), at_least=0.80)
+            ways = {"cold": Way(after), "same": learned_in(name, Way(after)), "changed": changed}
+            shares[name] = gap_closed(cold_turns(options, name, "net", ways), "changed", "same")
+    print_measures("a changed command line: share of the saving that is kept", shares)
 
 
 def two_scripts(options: Options) -> None:
@@ -77,12 +82,13 @@ def two_scripts(options: Options) -> None:
         rows: dict[str, Row] = {name: {mode: [] for mode in ways[name]} for name in SCRIPTS}
         for _ in range(options.runs):
             for name in SCRIPTS:
-                for mode, samples in take_turns("net", ways[name], 1).items():
+                for mode, samples in cold_turns(replace(options, runs=1), name, "net", ways[name]).items():
                     rows[name][mode] += samples
+    measures = {}
     for name, row in rows.items():
-        describe(name, row)
-        report(f"two scripts, {name}: share of the time saved", share_kept(*map(seconds, row.values())), at_least=0.80)
-        report(f"two scripts, {name}: bytes over cold's", ratio([(sizes(row["shared"]), sizes(row["cold"]))]), 1.10)
+        measures[f"{name}: share of the saving that is kept"] = gap_closed(row, "shared", "alone")
+        measures[f"{name}: bytes / cold's"] = over([row], "shared", "cold", sizes)
+    print_measures("two scripts taking turns", measures)
 
 
 def upgrade(options: Options) -> None:
@@ -90,7 +96,7 @@ def upgrade(options: Options) -> None:
     with scene(options) as folder:
         for version in "1", "2":
             (folder / version).mkdir()
-        sh("cp", "-a", TREE / "usr/lib/python3/dist-packages/numpy", folder / "1")
+        sh("cp", "-a", main_tree() / "usr/lib/python3/dist-packages/numpy", folder / "1")
         plain = Way(["/usr/bin/python3", "/srv/case/frames.py"], {"PYTHONPATH": "/srv/case/1:/srv/case/2"})
         old = learned_in("old", plain)
         (folder / "1/numpy").rename(folder / "2/numpy")
@@ -100,18 +106,22 @@ def upgrade(options: Options) -> None:
             sh("cp", "-a", HOME / "user/old", HOME / f"user/{turn}")
             upgraded = old.setting(FPREFETCH_DIR=f"/home/user/{turn}")
             for mode in row:
-                row[mode].append(launch_cold("net", {"cold": plain, "fresh": fresh}.get(mode, upgraded)))
+                way = {"cold": plain, "fresh": fresh}.get(mode, upgraded)
+                options.journal.add(row, "upgrade", mode, launch_cold("net", way))
     describe("upgrade", row)
-    compare("after an upgrade", {"pandas": row}, "first", "cold", at_most=1.00)
-    report("after an upgrade: share of the time saved, third launch",
-           share_kept(seconds(row["cold"]), seconds(row["fresh"]), seconds(row["third"])), at_least=0.90)
+    print_measures("after an upgrade", {"first launch / cold": over([row], "first", "cold"),
+                                        "third launch: share of the saving": gap_closed(row, "third", "fresh")})
+
+
+def write_many_files(folder: Path, count: int, size: int) -> None:
+    for n in range(count):
+        (folder / str(n // 100)).mkdir(parents=True, exist_ok=True)
+        (folder / f"{n // 100}/{n}").write_bytes(bytes(size))
 
 
 def many_files(folder: Path, count: int, size: int) -> list[str]:
-    compile_c(HERE / "many_files.c", folder / "many_files")
-    for n in range(count):
-        (folder / f"files/{n // 100}").mkdir(parents=True, exist_ok=True)
-        (folder / f"files/{n // 100}/{n}").write_bytes(bytes(size))
+    shutil.copy(c_program("many_files"), folder / "many_files")
+    write_many_files(folder / "files", count, size)
     return ["/srv/case/many_files", "/srv/case/files"]
 
 
@@ -134,9 +144,13 @@ def scale(options: Options) -> None:
                 if turn >= 0:
                     times[count].append(sample.seconds / count)
                     memory[count].append((peak_bytes() - plain_peak) / count)
-    report("resident memory added at 2,000 files, cold, MB", mean([each * 2000 / 1e6 for each in memory[2000]]), 2)
-    report("time per file, 20,000 files / 2,000", ratio([(times[20000], times[2000])]), 1)
-    report("memory per file, 20,000 files / 2,000", ratio([(memory[20000], memory[2000])]), 1)
+                    options.journal.write(f"{count} files", "shim", seconds=sample.seconds,
+                                          memory=peak_bytes() - plain_peak)
+    print_measures("many files, shim", {
+        "MB of resident memory added at 2,000 files": f"{mean([each * 2000 / 1e6 for each in memory[2000]]):.2f}",
+        "time per file, 20,000 files / 2,000": f"{ratio([(times[20000], times[2000])]):.2f}",
+        "memory per file, 20,000 files / 2,000": f"{ratio([(memory[20000], memory[2000])]):.2f}",
+    })
 
 
 @contextlib.contextmanager
@@ -161,10 +175,9 @@ def little_memory(options: Options) -> None:
 
         plain = Way([*many_files(folder, 500, MEGABYTE // 2), "500"], confine=join)
         run = learned_in("store", plain)
-        row = take_turns("net", {"cold": plain, "run": run}, options.runs)
+        row = cold_turns(options, "250 MiB under 64", "net", {"cold": plain, "run": run})
         launch_cold("net", run.setting(FPREFETCH_LOG="/home/user/log"))
     with open(HOME / "user/log", newline="") as log:
         fetched = sum(int(line["bytes"]) for line in csv.DictReader(log, delimiter="\t") if line["event"] == "predict")
-    describe("250 MiB under 64", row)
-    compare("working set past the limit", {"files": row}, "run", "cold", at_most=1.05)
-    report("working set past the limit: share of the limit fetched", mean([fetched / limit]), at_most=0.334)
+    print_measures("250 MiB of files in a 64 MiB cgroup",
+                   {"run / cold": over([row], "run", "cold"), "share of the limit fetched": f"{fetched / limit:.0%}"})

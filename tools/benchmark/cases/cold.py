@@ -1,130 +1,75 @@
-"""The six workloads on each kind of storage."""
+"""The six workloads, and many ranks of one, on emulated storage and sshfs."""
 
-import statistics
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Callable, Optional, TypeVar
+from typing import Callable
 
-from estimates import Estimate, ratio, report, share_kept
-from launches import Sample, Way, ignore_advice, launch_cold, replay, take_turns, time_warm
-from storage import install
+from baselines import replay
+from estimates import share_kept
+from launches import Way, ignore_advice
+from options import WORKLOADS, Options
+from samples import Table, requests, seconds, sizes
+from storage.emulated import cold_turns, install, launch_cold
+from tables import ABSENT, over, print_measures, print_speed_ups, print_table, typical, worst
 
-WORKLOADS = {
-    "scipy": ["/usr/bin/python3", "-c", "import scipy.stats, pandas; print(pandas.Series([1, 2]).sum())"],
-    "python": ["/usr/bin/python3", "-c",
-               "import asyncio, json, email.mime.text, http.server, sqlite3, unittest, argparse"],
-    "npm": ["/usr/bin/npm", "ls", "--offline", "--no-update-notifier"],
-    "javac": ["/usr/bin/javac", "-d", "/tmp/classes", "/srv/Hello.java"],
-    "g++": ["/usr/bin/g++", "/srv/hello.cpp", "-o", "/tmp/hello"],
-    "gdb": ["/usr/bin/gdb", "-batch", "-ex", "python print(1)"],
+RANKS = 16
+# Replay gains little where requests do not overlap, or where each open drops the file's pages.
+MODES = {
+    "net": ["replay", "shim", "run", "warm"],
+    "cloud": ["replay", "shim", "run", "warm"],
+    "sd": ["shim", "run"],
+    "hdd": ["shim", "run"],
+    "sshfs": ["replay", "run"],
+    "sshfs-default": ["run"],
 }
-
-# Samples by mode, and those by workload.
-Row = dict[str, list[Sample]]
-Table = dict[str, Row]
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Options:
-    installed: Path
-    runs: int
-    workloads: dict[str, list[str]]
-    modes: Optional[list[str]]
-    only: Optional[list[str]]
-
-    def chosen(self, named: dict[str, T]) -> dict[str, T]:
-        return {name: value for name, value in named.items() if name in (self.only or named)}
-
-
-def seconds(samples: list[Sample]) -> list[float]:
-    return [sample.seconds for sample in samples]
-
-
-def sizes(samples: list[Sample]) -> list[float]:
-    return [sample.size for sample in samples]
-
-
-def describe(title: str, row: Row) -> None:
-    print(f"  {title:24}" + "".join(
-        f"  {mode} {statistics.median(seconds(samples)):.3f} s {statistics.median(sizes(samples)) / 1e6:.1f} MB"
-        for mode, samples in row.items()), flush=True)
 
 
 def make_way(mode: str, storage: str, plain: Way) -> Way:
     makers: dict[str, Callable[[], Way]] = {
-        "cold": lambda: plain,
         "replay": lambda: replay(storage, plain),
-        "shim": plain.shim,
-        "run": plain.run,
         "run-no-advice": Way(plain.command, confine=ignore_advice).run,
-        # Its store is in /tmp, which each mount starts empty.
-        "first": plain.setting(FPREFETCH_DIR="/tmp/store").shim,
     }
-    return makers[mode]()
+    return makers[mode]() if mode in makers else plain.under(mode)
 
 
-def measure(options: Options, storage: str, *modes: str, warm: bool = False) -> Table:
+def measure(options: Options, storage: str, modes: list[str]) -> Table:
     table: Table = {}
-    for name, command in options.workloads.items():
+    modes = options.chosen_modes("cold", *modes)
+    for name, command in options.chosen(options.workloads).items():
         install(storage, options.installed)
         launch_cold(storage, Way(command).shim())  # the one launch to learn from
-        ways = {mode: make_way(mode, storage, Way(command)) for mode in modes if mode in (options.modes or modes)}
-        row = table[name] = take_turns(storage, ways, options.runs)
-        if warm:
-            row["warm"] = [Sample(time, 0, 0, (b"", b"")) for time in time_warm(storage, Way(command), options.runs)]
-        describe(f"{name} on {storage}", row)
+        ways = {mode: make_way(mode, storage, Way(command)) for mode in modes if mode != "warm"}
+        table[name] = cold_turns(options, name, storage, ways, warm="warm" in modes)
     return table
 
 
-def compare(title: str, table: Table, top: str, bottom: str, at_most: Optional[float] = None,
-            at_least: Optional[float] = None, of: Callable[[list[Sample]], list[float]] = seconds,
-            worst: bool = False) -> None:
-    """Reports the geometric mean over the workloads, or the workload with the highest ratio."""
-    pairs = {name: (of(row[top]), of(row[bottom])) for name, row in table.items() if top in row and bottom in row}
-    if not pairs:
-        return
-    each: dict[str, Estimate] = {name: ratio([pair]) for name, pair in pairs.items()}
-    highest = max(each, key=lambda name: each[name].value)
-    what = f"{title}: {top} / {bottom}, {'time' if of is seconds else 'bytes'}"
-    report(f"{what}, worst ({highest})" if worst else what, each[highest] if worst else ratio(pairs.values()),
-           at_most, at_least)
-
-
-def parallel_storage(options: Options, storage: str) -> None:
-    table = measure(options, storage, "cold", "replay", "shim", "run", warm=True)
-    for mode in "warm", "replay", "shim", "run":
-        compare(storage, table, "cold", mode)
-    compare(storage, table, "run", "replay", at_most=1.00)
-    compare(storage, table, "shim", "replay", at_most=1.25)
-
-
-def serial_storage(options: Options, storage: str) -> None:
-    table = measure(options, storage, "cold", "shim", "run")
+def workloads(options: Options, storage: str) -> None:
+    table = measure(options, storage, MODES[storage])
+    print_speed_ups(storage, table, MODES[storage], {"bytes": sizes})
+    measures = {}
     for mode in "shim", "run":
-        compare(storage, table, "cold", mode)
-        for of in seconds, sizes:
-            compare(storage, table, mode, "cold", at_most=1.05, of=of, worst=True)
+        measures[f"{mode} / replay, time"] = over(table.values(), mode, "replay")
+        measures[f"{mode} / cold, time, at worst"] = worst(table, mode, "cold")
+        measures[f"{mode} / cold, bytes, at worst"] = worst(table, mode, "cold", sizes)
+    print_measures(storage, {name: result for name, result in measures.items() if result != ABSENT})
 
 
-def sshfs(options: Options) -> None:
-    table = measure(options, "sshfs", "cold", "replay", "run")
-    compare("sshfs", table, "cold", "run")
-    compare("sshfs", table, "run", "replay", at_most=1.05)
+def no_advice(options: Options) -> None:
+    modes = ["cold", "run", "run-no-advice"]
+    table = measure(options, "net", modes[1:])
+    print_speed_ups("net, advice ignored", table, modes[1:], {})
+    if options.chosen_modes(*modes) == modes:
+        totals = [[sum(turn) for turn in zip(*(seconds(row[mode]) for row in table.values()))] for mode in modes]
+        print_measures("net, advice ignored", {"share of run's saving": f"{share_kept(*totals):.0%}"})
 
 
-def sshfs_default(options: Options) -> None:
-    table = measure(options, "sshfs-default", "cold", "run")
-    compare("sshfs-default", table, "cold", "run", at_least=1.10)
-    compare("sshfs-default", table, "run", "cold", at_most=1.05, worst=True)
-    compare("sshfs-default", table, "run", "cold", at_most=1.10, of=sizes, worst=True)
-
-
-def no_advice_and_first_launch(options: Options) -> None:
-    table = measure(options, "net", "cold", "run", "run-no-advice", "first")
-    compare("net", table, "first", "cold", at_most=1.03)
-    if options.modes:
-        return
-    totals = [[sum(turn) for turn in zip(*(seconds(row[mode]) for row in table.values()))]
-              for mode in ("cold", "run", "run-no-advice")]
-    report("net, advice ignored: share of the time saved", share_kept(*totals), at_least=0.90)
+def ranks(options: Options) -> None:
+    plain = Way(WORKLOADS["python"])
+    lines = []
+    for storage in options.chosen({"net": None, "sshfs": None}):
+        install(storage, options.installed)
+        launch_cold(storage, plain.shim())
+        ways = {mode: plain.under(mode).ranks(RANKS) for mode in options.chosen_modes("cold", "shim", "run")}
+        row = cold_turns(options, f"{RANKS} ranks", storage, ways)
+        lines.append([storage, typical(row, "cold", requests, ".0f"),
+                      *(over([row], mode, "cold", requests) for mode in ("shim", "run")), over([row], "cold", "run")])
+    print_table(f"{RANKS} ranks of python",
+                ["storage", "plain's requests", "shim / plain", "run / plain", "run's speed-up"], lines)

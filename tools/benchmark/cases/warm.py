@@ -7,12 +7,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from cold_cases import WORKLOADS, Options
-from estimates import median, report
-from storage import HERE, compile_c, sh
+from cache import PROGRAMS, compile_c
+from estimates import median
+from options import WORKLOADS, Options
+from system import sh
+from tables import print_measures, print_table
 
 # A command, and how many rounds of it take a few seconds.
-PROGRAMS = {
+COMMANDS = {
     "python": (["/usr/bin/python3", "-c", "import asyncio, unittest, http.server"], 25),
     "find": (["/bin/sh", "-c", "find /usr/include -type f -exec head -qc1 {} +"], 15),
     "true": (["/bin/true"], 700),
@@ -37,6 +39,7 @@ def library_in(folder: Path, options: Options) -> str:
 
 def overhead(options: Options) -> None:
     """Each round launches the program in all three ways, in random order."""
+    lines = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "empty.c").write_text("int unused;\n")
@@ -47,29 +50,30 @@ def overhead(options: Options) -> None:
             "an empty preload": {**plain, "LD_PRELOAD": str(empty)},
             "shim": {**plain, "LD_PRELOAD": library_in(folder, options)},
         }
-        for title, (command, rounds) in options.chosen(PROGRAMS).items():
+        for title, (command, rounds) in options.chosen(COMMANDS).items():
             times: dict[str, list[float]] = {way: [] for way in ways}
             for turn in range(-SETTLING_LAUNCHES, rounds * options.runs):
                 for way in random.sample(list(ways), len(ways)):
                     seconds = time_once(command, ways[way])
                     if turn >= 0:
                         times[way].append(seconds)
+            for way, samples in times.items():
+                options.journal.write(f"warm {title}", way, seconds=samples)
             shim = times.pop("shim")
-            print(f"  {title}: {1000 * median(times['no preload']).value:.2f} ms with no preload, {len(shim)} rounds")
-            for way, others in times.items():
-                report(f"warm {title}: shim / {way}", median([a / b for a, b in zip(shim, others)]))
+            lines.append([title, f"{1000 * median(times['no preload']).value:.2f}",
+                          *(f"{median([a / b for a, b in zip(shim, others)]):.3f}" for others in times.values())])
+    print_table("warm: shim's time", ["program", "plain, ms", "over no preload", "over an empty preload"], lines)
 
 
 def call_cost(options: Options) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         lines = sh("env", f"LD_PRELOAD={library_in(folder, options)}", f"FPREFETCH_DIR={folder}/store",
-                   compile_c(HERE / "call_cost.c", folder / "call_cost", "-ldl")).splitlines()
+                   compile_c(PROGRAMS / "call_cost.c", folder / "call_cost", "-ldl")).splitlines()
     costs: dict[str, list[float]] = {}
     for function, cost in map(str.split, lines):
         costs.setdefault(function, []).append(float(cost))
-    for function, values in costs.items():
-        report(f"one wrapped {function}: nanoseconds added", median(values), at_most=100)
+    print_measures("nanoseconds added to one call", {name: f"{median(values):.0f}" for name, values in costs.items()})
 
 
 def own_disk(options: Options) -> None:

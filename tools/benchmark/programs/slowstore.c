@@ -1,6 +1,7 @@
 /* A FUSE server that adds the delays of slow storage to data held in RAM.
  *
  *   slowstore net   TREE  MOUNTPOINT   a read-only network file system
+ *   slowstore far   TREE  MOUNTPOINT   the same, in another region
  *   slowstore cloud IMAGE MOUNTPOINT   one file, "disk", to put a loop device on
  *   slowstore sd    IMAGE MOUNTPOINT
  *   slowstore hdd   IMAGE MOUNTPOINT
@@ -8,6 +9,9 @@
  * A request first takes its turn on the shared medium, then waits out the
  * latency; only the latency overlaps with other requests. Writes are free.
  * Extended attribute user.reads of the mount point holds "REQUESTS BYTES".
+ *
+ * For a tree, a last argument names a log, which gets a line for each request:
+ * the id and name of the thread that made it, the bytes read, and the path.
  */
 #define FUSE_USE_VERSION 312
 #include <dirent.h>
@@ -31,6 +35,7 @@ static const struct profile {
 	double seek;        /* seconds; non-zero also serves the nearest request first */
 } profiles[] = {
 	{ "net", 1e-3, 0, 500e6, 0 },
+	{ "far", 20e-3, 0, 500e6, 0 },
 	{ "cloud", 1e-3, 1.0 / 16000, 250e6, 0 },
 	{ "sd", 0, 0.5e-3, 80e6, 0 },
 	{ "hdd", 0, 0, 150e6, 8e-3 },
@@ -41,7 +46,7 @@ struct waiter {
 	struct waiter *next;
 };
 
-static int backing;
+static int backing, request_log = -1;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t head_idle = PTHREAD_COND_INITIALIZER;
 static struct waiter *waiters;
@@ -133,15 +138,37 @@ static const char *relative(const char *path)
 	return path[1] ? path + 1 : ".";
 }
 
+static void log_request(const char *path, size_t size)
+{
+	pid_t thread = fuse_get_context()->pid;
+	char file[32], name[32] = "";
+
+	snprintf(file, sizeof file, "/proc/%d/comm", thread);
+	int fd = open(file, O_RDONLY);
+	if (fd >= 0) {
+		if (read(fd, name, sizeof name - 1) > 0)
+			name[strcspn(name, "\t\n")] = 0;
+		close(fd);
+	}
+	dprintf(request_log, "%d\t%s\t%zu\t%s\n", thread, name, size, path);
+}
+
+static void tree_request(const char *path, size_t size)
+{
+	if (request_log >= 0)
+		log_request(path, size);
+	delay(0, size);
+}
+
 static int tree_getattr(const char *path, struct stat *st, struct fuse_file_info *fi)
 {
-	delay(0, 0);
+	tree_request(path, 0);
 	return fstatat(backing, relative(path), st, AT_SYMLINK_NOFOLLOW) ? -errno : 0;
 }
 
 static int tree_readlink(const char *path, char *target, size_t size)
 {
-	delay(0, 0);
+	tree_request(path, 0);
 	ssize_t n = readlinkat(backing, relative(path), target, size - 1);
 	if (n < 0)
 		return -errno;
@@ -164,7 +191,7 @@ static int tree_read(const char *path, char *buffer, size_t size, off_t offset, 
 	close(fd);
 	if (n < 0)
 		return -EIO;
-	delay(0, n);
+	tree_request(path, n);
 	return n;
 }
 
@@ -180,7 +207,7 @@ static int tree_readdir(const char *path, void *buffer, fuse_fill_dir_t fill, of
 	DIR *dir = fdopendir(openat(backing, relative(path), O_RDONLY | O_DIRECTORY));
 	if (!dir)
 		return -errno;
-	delay(0, 0);
+	tree_request(path, 0);
 	for (struct dirent *entry; (entry = readdir(dir));)
 		fill(buffer, entry->d_name,
 		     &(struct stat){ .st_ino = entry->d_ino, .st_mode = DTTOIF(entry->d_type) }, 0, 0);
@@ -221,17 +248,21 @@ int main(int argc, char **argv)
 		.init = init, .getxattr = get_reads, .getattr = disk_getattr, .read = disk_read, .write = disk_write,
 	};
 
-	for (size_t i = 0; argc == 4 && i < sizeof profiles / sizeof *profiles; i++)
+	for (size_t i = 0; (argc == 4 || argc == 5) && i < sizeof profiles / sizeof *profiles; i++)
 		if (!strcmp(argv[1], profiles[i].name))
 			profile = &profiles[i];
 	if (!profile) {
-		fputs("usage: slowstore net|cloud|sd|hdd SOURCE MOUNTPOINT\n", stderr);
+		fputs("usage: slowstore net|far|cloud|sd|hdd SOURCE MOUNTPOINT [LOG]\n", stderr);
 		return 2;
 	}
-	int is_tree = profile == &profiles[0];
+	int is_tree = profile <= &profiles[1];
 	backing = open(argv[2], is_tree ? O_RDONLY | O_DIRECTORY : O_RDWR);
 	if (backing < 0) {
 		perror(argv[2]);
+		return 1;
+	}
+	if (argc == 5 && (request_log = open(argv[4], O_WRONLY | O_CREAT | O_APPEND, 0644)) < 0) {
+		perror(argv[4]);
 		return 1;
 	}
 	prctl(PR_SET_TIMERSLACK, 1000);

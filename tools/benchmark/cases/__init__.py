@@ -1,0 +1,1 @@
+"""What is measured. main.py has the table of cases."""

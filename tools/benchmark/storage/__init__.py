@@ -1,0 +1,1 @@
+"""The kinds of slow storage, and the trees and images that they serve."""
