@@ -15,11 +15,10 @@
 #include "prefetch/record/relay.h"
 #include "preload/floats.h"
 #include "preload/guards.h"
-#include "preload/real.h"
+#include "preload/imports.h"
 #include "preload/symbols.h"
 #include "preload/thread.h"
 
-#include <dlfcn.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -30,8 +29,6 @@ enum { MAX_SURVEYS = 32, STOP_PATIENCE = SECOND };
 
 enum state { OFF, DORMANT, STARTING, ON };
 enum engine_state { ENGINE_ELSEWHERE, ENGINE_RESTING, ENGINE_RUNNING };
-
-extern char __libc_single_threaded __attribute__((weak));
 
 /* LeakSanitizer ends a leaking process from a destructor. */
 extern void __lsan_do_leak_check(void) __attribute__((weak, visibility("default")));
@@ -216,8 +213,7 @@ void host_vacate(void)
 {
 	host_retreat();
 	/* Another thread of the host's could be in the middle of recording. */
-	if (host_is_active() || !host.recorder || LOAD(host.has_stuck_thread) || !&__libc_single_threaded ||
-	    !__libc_single_threaded)
+	if (host_is_active() || !host.recorder || LOAD(host.has_stuck_thread) || !libc_is_single_threaded())
 		return;
 	sys(SYS_munmap, host.recorder, RECORDER_SIZE);
 	host.recorder = NULL;
@@ -258,8 +254,7 @@ static void begin(int argc, char **argv, char **environment)
 	    pthread_atfork(NULL, NULL, host_forked) != 0)
 		return;
 	threads_init((pid_t)identity->pid);
-	if (!(host.debug = symbols_debug()))
-		host.debug = dlsym(RTLD_NEXT, "_r_debug"); /* naming it would make the loader a dependency */
+	host.debug = symbols_debug();
 	for (const struct link_map *object = host.debug ? host.debug->r_map : NULL; object;
 	     object = object->l_next)
 		host.initial_objects++;
@@ -278,8 +273,9 @@ __attribute__((constructor)) static void construct(int argc, char **argv, char *
 	int saved_errno = errno;
 	struct float_state floats = swap_float_state(DEFAULT_FLOAT_STATE);
 
-	real_resolve_all();
-	begin(argc, argv, environment);
+	/* Another libc binds none of the wrappers, and passes no arguments. */
+	if (symbols_init())
+		begin(argc, argv, environment);
 	swap_float_state(floats);
 	errno = saved_errno;
 }
