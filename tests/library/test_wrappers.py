@@ -1,6 +1,5 @@
 """Each wrapped entry point returns what libc's does and is recorded; the library shows and needs nothing more."""
 
-import json
 import re
 import shutil
 
@@ -8,7 +7,7 @@ import pytest
 
 from launches import launch, read_log
 from scenarios import HOSTS, UNMET_NEED, outcome
-from support import BUILD, LIBRARY, ROOT, require_program, run
+from support import LIBRARY, ROOT, require_program, run
 
 # For each operation of the log, the calls that it stands for, in the words of hosts/caller.c.
 CALLS = {
@@ -217,8 +216,10 @@ def test_exports_have_the_versions_that_libc_gives_the_same_functions():
 
 
 def linked_libc():
-    compiler = json.loads((BUILD / "meson-info/intro-compilers.json").read_text())["host"]["c"]["exelist"]
-    return run(*compiler, "-print-file-name=libc.so.6").stdout.strip()
+    """The one that the library was built against, even in a cross build."""
+    is_arm = "AArch64" in run(require_program("readelf"), "-h", LIBRARY).stdout
+    compiler = shutil.which("aarch64-linux-gnu-gcc" if is_arm else "gcc") or require_program("gcc")
+    return run(compiler, "-print-file-name=libc.so.6").stdout.strip()
 
 
 def test_no_other_form_of_a_wrapped_function_is_missed():
