@@ -8,7 +8,8 @@
 #include <cmocka.h>
 
 /* Three runs of each start: the mean, and `spread` of it either side. */
-static struct comparison compare(double cold, double prefetched, double warm, double spread)
+static struct comparison compare_hiding(double cold, double prefetched, double warm, double spread,
+                                        double hidden)
 {
 	static struct timings timings = { .runs = 3 };
 	const double means[START_COUNT] = { cold, prefetched, warm };
@@ -16,7 +17,13 @@ static struct comparison compare(double cold, double prefetched, double warm, do
 	for (enum start start = 0; start < START_COUNT; start++)
 		for (int run = 0; run < 3; run++)
 			timings.seconds[start][run] = means[start] * (1 + (run - 1) * spread);
+	timings.hidden = hidden;
 	return compare_timings(&timings);
+}
+
+static struct comparison compare(double cold, double prefetched, double warm, double spread)
+{
+	return compare_hiding(cold, prefetched, warm, spread, 0);
 }
 
 static void figures_match_those_worked_by_hand(void **state)
@@ -58,6 +65,14 @@ static void fast_storage_has_no_gap_to_close(void **state)
 	assert_int_equal(compare(10, 10, 9.5, 0.3).verdict, WITHIN_NOISE);
 }
 
+static void what_stayed_cached_may_hide_a_gap(void **state)
+{
+	assert_int_equal(compare_hiding(10, 10, 9.5, 0.01, 0.5).verdict, NOTHING_TO_GAIN);
+	assert_int_equal(compare_hiding(10, 10, 9.5, 0.01, 2).verdict, COULD_NOT_MEASURE);
+	assert_int_equal(compare_hiding(10, 10, 9.5, 0.3, INFINITY).verdict, COULD_NOT_MEASURE);
+	assert_int_equal(compare_hiding(10, 8, 2, 0.01, INFINITY).verdict, FASTER);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -65,6 +80,7 @@ int main(void)
 		cmocka_unit_test(a_gain_must_be_both_certain_and_large),
 		cmocka_unit_test(a_loss_is_called_one),
 		cmocka_unit_test(fast_storage_has_no_gap_to_close),
+		cmocka_unit_test(what_stayed_cached_may_hide_a_gap),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -32,7 +32,6 @@ struct bench {
 	const char **launcher; /* `fprefetch run -- COMMAND...` */
 	char *self;
 	char *preload; /* the LD_PRELOAD setting, with --preload */
-	struct groups files;
 };
 
 /* A start with the library. `store` is a name in the scratch folder; `log` may be NULL. */
@@ -64,35 +63,15 @@ static double start_plainly(const struct bench *bench)
 	        "the command", bench->result.command, { "FPREFETCH_MODE=off" }, bench->ignore_status });
 }
 
-/* Names a file by its real path, so that it counts once however the command reached it. */
-static void add_file(struct bench *bench, const char *path)
-{
-	char real[PATH_MAX];
-
-	stop_if_interrupted();
-	if (!path_is_pseudo(path) && realpath(path, real) && !path_is_pseudo(real))
-		groups_get(&bench->files, real);
-}
-
 /* Finds the command's files from the log of one start, whose model is not used. */
 static void survey(struct bench *bench, const char *executable)
 {
 	char *path = format_string("%s/survey.log", bench->scratch);
-	struct stat status;
 
 	show_progress("Finding the command's files");
 	start_with_library(bench, "the command", "learn", "survey", path);
-	add_file(bench, executable);
-	bench->result.recorded = stat(path, &status) == 0 && status.st_size;
-	if (bench->result.recorded) {
-		struct logfile log = { input_open(path) };
-
-		for (struct log_row row; logfile_next(&log, &row);)
-			if (row.outcome != LOG_REPEAT &&
-			    (log_row_is_reference(&row) || (row.event == LOG_ACCESS && row.op == LOG_EXEC)))
-				add_file(bench, row.path);
-		input_close(log.input);
-	}
+	footprint_add_file(&bench->result.footprint, executable);
+	footprint_add_log(&bench->result.footprint, path);
 	free(path);
 }
 
@@ -100,10 +79,7 @@ static void make_cold(const struct bench *bench)
 {
 	const char *shell[] = { "/bin/sh", "-c", bench->result.prepare, NULL };
 
-	for (size_t i = 0; i < bench->files.count; i++) {
-		stop_if_interrupted();
-		evict_file(bench->files.items[i]->name);
-	}
+	footprint_evict(&bench->result.footprint);
 	if (bench->result.prepare)
 		run_trial(&(struct trial){ "the --prepare command", shell, { "FPREFETCH_MODE=off" } });
 }
@@ -114,18 +90,8 @@ static void check_cold(struct bench *bench)
 
 	show_progress("Checking that its files can be evicted");
 	make_cold(bench);
-	for (size_t i = 0; i < bench->files.count; i++) {
-		const char *path = bench->files.items[i]->name;
-		uint64_t size;
-		enum eviction kind = check_eviction(path, &size);
-		struct amount *amount = &result->evictions[kind];
-
-		if (kind == STILL_CACHED && amount->files < EXAMPLE_COUNT)
-			result->still_cached[amount->files] = path;
-		amount->files++;
-		amount->bytes += size;
-		stop_if_interrupted();
-	}
+	result->coldness = footprint_check(&result->footprint, result->prepare);
+	result->timings.hidden = result->coldness.hidden;
 }
 
 static double start_prefetched(const struct bench *bench, const char *mode, const char *log)

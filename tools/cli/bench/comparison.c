@@ -8,8 +8,7 @@
 /* However steady the times, a ratio nearer to 1 than this is not worth acting on. */
 static const double SMALLEST_EFFECT = 1.05;
 
-/* Where cold starts are not this much slower than warm ones, the storage is not what the program waits for.
- */
+/* Unless cold starts are this much slower than warm ones, storage is not what the program waits for. */
 static const double SMALLEST_GAP = 1.15;
 
 /* Times so noisy that they could hide a gap of this size say nothing about the storage. */
@@ -54,10 +53,13 @@ static struct ratio ratio(struct estimate over, struct estimate under, size_t ru
 	return (struct ratio){ value, value / factor, value * factor };
 }
 
-static enum verdict judge(struct ratio speedup, struct ratio limit)
+/* `hidden` is in units of a warm start. */
+static enum verdict judge(struct ratio speedup, struct ratio limit, double hidden)
 {
 	if (speedup.low > 1 && speedup.value >= SMALLEST_EFFECT)
 		return FASTER;
+	if (limit.value < SMALLEST_GAP && MAX(limit.value, 1) + hidden >= SMALLEST_GAP)
+		return COULD_NOT_MEASURE;
 	if (limit.value < SMALLEST_GAP && limit.high < LARGEST_HIDDEN_GAP)
 		return NOTHING_TO_GAIN;
 	if (speedup.high < 1 && speedup.value <= 1 / SMALLEST_EFFECT)
@@ -74,7 +76,7 @@ struct comparison compare_timings(const struct timings *timings)
 		result.times[start] = estimate(timings->seconds[start], timings->runs);
 	result.speedup = ratio(times[COLD], times[PREFETCHED], timings->runs);
 	result.limit = ratio(times[COLD], times[WARM], timings->runs);
-	result.verdict = judge(result.speedup, result.limit);
+	result.verdict = judge(result.speedup, result.limit, timings->hidden / times[WARM].mean);
 	if (result.limit.low > 1 && result.limit.value >= SMALLEST_GAP)
 		result.gap_closed =
 		        (times[COLD].mean - times[PREFETCHED].mean) / (times[COLD].mean - times[WARM].mean);

@@ -9,6 +9,7 @@ enum { FEWEST_RUNS = 2, MOST_RUNS = 1000 };
 struct timings {
 	size_t runs;
 	double seconds[START_COUNT][MOST_RUNS];
+	double hidden; /* seconds that a cold start would add, had nothing stayed cached */
 };
 
 struct estimate {
@@ -20,7 +21,7 @@ struct ratio {
 	double value, low, high;
 };
 
-enum verdict { FASTER, SLOWER, WITHIN_NOISE, NOTHING_TO_GAIN };
+enum verdict { FASTER, SLOWER, WITHIN_NOISE, NOTHING_TO_GAIN, COULD_NOT_MEASURE };
 
 struct comparison {
 	struct estimate times[START_COUNT];

@@ -1,6 +1,7 @@
 command_sources += files(
   'bench.c',
   'comparison.c',
+  'footprint.c',
   'output.c',
   'trial.c',
 )

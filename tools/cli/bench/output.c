@@ -14,6 +14,7 @@ static const char *const verdict_names[] = {
 	[SLOWER] = "slower",
 	[WITHIN_NOISE] = "within_noise",
 	[NOTHING_TO_GAIN] = "nothing_to_gain",
+	[COULD_NOT_MEASURE] = "could_not_measure",
 };
 
 static const struct {
@@ -24,6 +25,17 @@ static const struct {
 	[IN_MEMORY] = { "in_memory", "Could not evict", "on a file system held in memory" },
 	[UNVERIFIED] = { "unverified", "Could not check", "on a file system that does not map files" },
 };
+
+static void print_obstacle(const struct bench_result *result)
+{
+	if (!result->footprint.recorded || result->footprint.unseen)
+		puts("Files that the library does not see cannot be evicted.");
+	else if (isinf(result->coldness.hidden))
+		puts("No file could be evicted.");
+	else
+		printf("What stayed cached could add about %s to a real cold start.\n",
+		       format_seconds(result->coldness.hidden).text);
+}
 
 static void print_verdict(const struct bench_result *result, const struct comparison *found)
 {
@@ -46,9 +58,14 @@ static void print_verdict(const struct bench_result *result, const struct compar
 	case NOTHING_TO_GAIN:
 		print_styled(STYLE_YELLOW, "No gain: cold starts took only %.2fx as long as warm ones.\n",
 		             found->limit.value);
-		puts(result->evictions[EVICTED].files
-		             ? "The storage is too fast to matter for this command."
-		             : "No file could be evicted, so the starts were not really cold.");
+		puts(result->coldness.uncacheable_lookups || result->coldness.uncacheable_files
+		             ? "Warm starts wait for storage too: a mount does not keep what is fetched from "
+		               "it."
+		             : "The storage is too fast to matter for this command.");
+		break;
+	case COULD_NOT_MEASURE:
+		print_styled(STYLE_YELLOW, "Could not measure: the starts were not really cold.\n");
+		print_obstacle(result);
 		break;
 	}
 	printf("The speed-up was %.2fx (95%% interval %.2f to %.2f).\n", speedup.value, speedup.low,
@@ -62,7 +79,7 @@ static void print_verdict(const struct bench_result *result, const struct compar
 static void print_evictions(const struct bench_result *result)
 {
 	for (enum eviction kind = 0; kind < NOTHING_TO_EVICT; kind++) {
-		struct amount amount = result->evictions[kind];
+		struct amount amount = result->coldness.evictions[kind];
 
 		if (!amount.files)
 			continue;
@@ -71,15 +88,19 @@ static void print_evictions(const struct bench_result *result)
 		       kind == STILL_CACHED ? ":" : ".");
 		for (size_t i = 0; kind == STILL_CACHED && i < EXAMPLE_COUNT && i < amount.files; i++) {
 			fputs("  ", stdout);
-			print_text(stdout, result->still_cached[i]);
+			print_text(stdout, result->coldness.still_cached[i]);
 			puts(i + 1 == EXAMPLE_COUNT && amount.files > EXAMPLE_COUNT ? " and others" : "");
 		}
 	}
-	if (!result->recorded)
+	if (!result->footprint.recorded)
 		puts("The library saw none of the command's files; 'fprefetch doctor PROGRAM' says why.");
-	if (!result->prepare)
-		puts("Lookups stayed cached, so a real cold start may be slower. --prepare can remount or "
-		     "drop caches.");
+	if (result->footprint.unseen)
+		printf("Not all of its files were found: %s.\n", result->footprint.unseen);
+	if (result->coldness.cached_lookups)
+		printf("Lookups stayed cached (%" PRIu64
+		       "), so a real cold start may be slower. --prepare can remount or "
+		       "drop caches.\n",
+		       result->coldness.cached_lookups);
 }
 
 void print_bench_text(const struct bench_result *result)
@@ -139,10 +160,16 @@ void print_bench_json(const struct bench_result *result)
 		json_end_array(&json);
 		json_end_object(&json);
 	}
-	json_bool(&json, "recorded", result->recorded);
+	json_bool(&json, "recorded", result->footprint.recorded);
 	json_begin_object(&json, "eviction");
 	for (enum eviction kind = 0; kind < NOTHING_TO_EVICT; kind++)
-		json_amount(&json, evictions[kind].key, result->evictions[kind]);
+		json_amount(&json, evictions[kind].key, result->coldness.evictions[kind]);
 	json_end_object(&json);
+	json_begin_object(&json, "lookups");
+	json_unsigned(&json, "cold", result->coldness.cold_lookups);
+	json_unsigned(&json, "still_cached", result->coldness.cached_lookups);
+	json_unsigned(&json, "never_cached", result->coldness.uncacheable_lookups);
+	json_end_object(&json);
+	json_number(&json, "hidden", result->coldness.hidden);
 	json_end_object(&json);
 }

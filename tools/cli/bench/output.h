@@ -2,19 +2,15 @@
 #pragma once
 
 #include "tools/cli/bench/comparison.h"
-#include "tools/cli/common/page_cache.h"
-#include "tools/cli/common/summary.h"
-
-enum { EXAMPLE_COUNT = 3 };
+#include "tools/cli/bench/footprint.h"
 
 struct bench_result {
 	const char *const *command;
 	const char *prepare; /* or NULL */
 	const char *mode;    /* FPREFETCH_MODE in the prefetched starts */
 	bool preloaded;      /* rather than started by `fprefetch run` */
-	bool recorded;       /* whether the library saw the command's files */
-	struct amount evictions[NOTHING_TO_EVICT + 1];
-	const char *still_cached[EXAMPLE_COUNT]; /* the first few */
+	struct footprint footprint;
+	struct coldness coldness;
 	struct timings timings;
 };
 

@@ -16,7 +16,12 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { EXIT_NOT_RUN = 127, ERROR_TAIL_SIZE = 1500, STRAGGLER_WAIT_MS = 1000, OPEN_FOLDERS = 8 };
+enum {
+	EXIT_NOT_RUN = 127,       /* as in a shell */
+	ERROR_TAIL_SIZE = 1500,   /* bytes: about a screenful */
+	STRAGGLER_WAIT_MS = 1000, /* ample for a helper to save a model and end */
+	OPEN_FOLDERS = 8,         /* descriptors for nftw: more than the scratch folder is deep */
+};
 
 static char *scratch;
 static bool progress_shown;
@@ -118,9 +123,9 @@ __attribute__((noreturn)) static void become(const struct trial *trial, int erro
 }
 
 /*
- * What the command left running, such as the helper of `fprefetch run`, would disturb the next trial
- * or write to a scratch folder that is being removed. A
- * daemon never ends, so once the wait has run out it is not tried again.
+ * What the command left running, such as the helper of `fprefetch run`, would disturb the next trial or write
+ * to a scratch folder that is being removed. A daemon never ends, so once the wait has run out it is not
+ * tried again.
  */
 static void wait_for_stragglers(void)
 {
@@ -168,7 +173,7 @@ __attribute__((noreturn)) static void fail(const struct trial *trial, int status
 	exit(EXIT_FAILURE);
 }
 
-static double now(void)
+double seconds_now(void)
 {
 	struct timespec time;
 
@@ -186,7 +191,7 @@ double run_trial(const struct trial *trial)
 	free(path);
 	stop_if_interrupted();
 
-	double start = now();
+	double start = seconds_now();
 	pid_t pid = fork();
 	if (!pid)
 		become(trial, errors);
@@ -195,7 +200,7 @@ double run_trial(const struct trial *trial)
 		kill(pid, interruption);
 	if (pid < 0 || waitpid(pid, &status, 0) < 0)
 		die("cannot run %s: %m", trial->argv[0]);
-	double seconds = now() - start;
+	double seconds = seconds_now() - start;
 
 	running_pid = 0;
 	wait_for_stragglers();

@@ -13,6 +13,8 @@ void stop_if_interrupted(void);
 /* Replaces the line of progress, if standard error is a terminal. */
 __attribute__((format(printf, 1, 2))) void show_progress(const char *format, ...);
 
+double seconds_now(void);
+
 struct trial {
 	const char *what; /* for the message if it fails */
 	const char *const *argv;

@@ -15,6 +15,11 @@ static int open_regular(const char *path)
 	return sys_open_regular(AT_FDCWD, path, O_RDONLY, &status);
 }
 
+bool file_system_is_memory(const struct statfs *system)
+{
+	return system->f_type == TMPFS_MAGIC || system->f_type == RAMFS_MAGIC;
+}
+
 void evict_file(const char *path)
 {
 	AUTO_CLOSE int fd = open_regular(path);
@@ -55,7 +60,7 @@ static enum eviction check_open_file(int fd)
 {
 	struct statfs mount;
 
-	if (fstatfs(fd, &mount) == 0 && (mount.f_type == TMPFS_MAGIC || mount.f_type == RAMFS_MAGIC))
+	if (fstatfs(fd, &mount) == 0 && file_system_is_memory(&mount))
 		return IN_MEMORY;
 
 	void *page = map_first_page(fd);

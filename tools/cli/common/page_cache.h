@@ -8,6 +8,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/vfs.h>
 
 enum eviction {
 	EVICTED,
@@ -16,6 +17,8 @@ enum eviction {
 	UNVERIFIED,
 	NOTHING_TO_EVICT /* gone, empty, unreadable or not a regular file */
 };
+
+bool file_system_is_memory(const struct statfs *system);
 
 void evict_file(const char *path);
 
