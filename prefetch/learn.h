@@ -3,10 +3,12 @@
 
 #include "prefetch/observe/launch.h"
 
-/* Whether the forecast missed a file, or much of one. Mapped ranges count only on a `cold` launch. */
+/* Whether the forecast missed a file, much of one, or a lasting notice. Mapped ranges count only on a `cold`
+ * launch. */
 bool learn_was_surprised(const struct launch *launch, bool cold);
 
-/* Whether the forecast named files that the launch has not touched. */
+/* Whether the forecast named files or notices that have not come, or would soon leave the store unless
+ * renewed. */
 bool learn_was_misled(const struct launch *launch);
 
 /* Changes whenever there is more to save. */

@@ -93,6 +93,27 @@ static bool parse_exclude(struct settings *settings, const char *value)
 	return text_copy(settings->exclude, sizeof settings->exclude, value ? value : "");
 }
 
+static bool parse_shared(struct settings *settings, const char *value)
+{
+	struct text list = text_on(settings->shared, sizeof settings->shared);
+	char name[sizeof settings->shared], path[sizeof settings->shared];
+	const char *item;
+	size_t length;
+
+	while (text_next_item(&value, &item, &length)) {
+		struct text copy = text_on(name, sizeof name);
+
+		if (!length)
+			continue;
+		text_add_bytes(&copy, item, length);
+		if (copy.overflowed || !path_make_absolute(name, path, sizeof path) || strchr(path, ':'))
+			return false;
+		text_add(&list, list.length ? ":" : "");
+		text_add(&list, path);
+	}
+	return !list.overflowed;
+}
+
 const struct setting setting_table[] = {
 	{ "FPREFETCH_DIR", "$XDG_CACHE_HOME/fprefetch, else ~/.cache/fprefetch", false, true,
 	  "the folder where models live", parse_store },
@@ -108,6 +129,8 @@ const struct setting setting_table[] = {
 	{ "FPREFETCH_THREADS", "32", true, false, "the most workers, from 1 to 64", parse_threads },
 	{ "FPREFETCH_EXCLUDE", "none", false, true,
 	  "colon-separated globs of paths and programs to leave alone", parse_exclude },
+	{ "FPREFETCH_SHARED", "none", false, false,
+	  "colon-separated folders of models that are read, and never written", parse_shared },
 	{ 0 },
 };
 

@@ -23,6 +23,7 @@ struct settings {
 	char store[1024];
 	char log[1024];
 	char exclude[4096];
+	char shared[1024]; /* colon-separated */
 };
 
 struct setting {

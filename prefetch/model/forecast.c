@@ -4,27 +4,24 @@
 
 #include <string.h>
 
-/* The latest launches among those that tie for most similar, oldest first. */
-static size_t choose_guides(const struct model *model, const struct signature *command,
-                            const struct stored_launch *ret[MAX_MODEL_LAUNCHES])
+uint32_t forecast_choose_guides(const struct model *model, const struct signature *command, uint32_t among)
 {
 	unsigned best = 0;
-	size_t count = 0;
+	uint32_t guides = 0;
 
 	for (size_t i = 0; i < model->launch_count; i++) {
 		unsigned similarity = signature_similarity(command, model->launches[i].command);
 
-		if (similarity > best) {
-			best = similarity;
-			count = 0;
-		}
-		if (similarity < best)
+		if (!(among >> i & 1) || similarity < best)
 			continue;
-		if (count == MAX_COMMAND_LAUNCHES)
-			memmove(ret, ret + 1, --count * sizeof(const struct stored_launch *));
-		ret[count++] = &model->launches[i];
+		if (similarity > best)
+			guides = 0;
+		best = similarity;
+		guides |= 1U << i;
 	}
-	return count;
+	while (__builtin_popcount(guides) > MAX_COMMAND_LAUNCHES)
+		guides &= guides - 1;
+	return guides;
 }
 
 static int study(struct forecast *forecast, const struct stored_launch *launch, uint8_t *counts)
@@ -40,15 +37,13 @@ static int study(struct forecast *forecast, const struct stored_launch *launch, 
 			return -ENOMEM;
 	}
 	forecast->support.launches++;
+	forecast->guide = launch;
 	return 0;
 }
 
-int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
-                     const struct signature *command)
+int forecast_rebuild_from(struct forecast *forecast, const struct settings *settings, uint32_t guides)
 {
 	struct allocator *allocator = forecast->model.paths.allocator;
-	const struct stored_launch *guides[MAX_MODEL_LAUNCHES];
-	size_t guide_count = choose_guides(&forecast->model, command, guides);
 	size_t slots = forecast->model.paths.count + 1;
 	uint8_t *counts = allocate(allocator, slots);
 	struct stream start = { 0 };
@@ -58,16 +53,16 @@ int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
 	if (!counts || !forecast->expected || !forecast->foreseen)
 		return -ENOMEM;
 	forecast->support = (struct support){ counts, slots - 1 };
-	forecast->exact = guide_count && signature_same_command(command, guides[0]->command);
 
 	int error = predictor_new(settings->predictor, settings->alpha, allocator, &forecast->predictor);
 	if (error == -EINVAL)
 		error = predictor_new(DEFAULT_PREDICTOR, settings->alpha, allocator, &forecast->predictor);
 	if (!error)
 		error = predictor_reserve(forecast->predictor, slots - 1);
-	for (size_t i = 0; !error && i < guide_count; i++)
-		error = study(forecast, guides[i], counts);
-	if (error || !guide_count)
+	for (size_t i = 0; !error && i < forecast->model.launch_count; i++)
+		if (guides >> i & 1)
+			error = study(forecast, &forecast->model.launches[i], counts);
+	if (error || !guides)
 		return error;
 
 	stream_advance(&start, PROGRAM_FILE);
@@ -76,20 +71,88 @@ int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
 	return error;
 }
 
+int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
+                     const struct signature *command)
+{
+	int error = forecast_rebuild_from(forecast, settings,
+	                                  forecast_choose_guides(&forecast->model, command, ~0U));
+
+	forecast->exact = forecast->guide && signature_same_command(command, forecast->guide->command);
+	return error;
+}
+
+struct search {
+	struct forecast *forecast;
+	const struct signature *command;
+	const struct stored_launch *best; /* in the forecast's model */
+	bool notes_use;
+};
+
+static bool is_settled(const struct search *search)
+{
+	return search->best && signature_same_command(search->command, search->best->command);
+}
+
+/* Takes the file for the forecast if it has a better guide than any so far. Returns whether it is full. */
+static bool consider(struct search *search, int store, const char *name)
+{
+	struct forecast *forecast = search->forecast;
+	struct stat status = { 0 };
+	struct model model;
+
+	model_init(&model, forecast->model.paths.allocator);
+	int error = store_read(store, name, &model, &status);
+	if (error) {
+		if (forecast->load_error == -ENOENT)
+			forecast->load_error = error;
+		return false;
+	}
+
+	size_t latest = 31 - __builtin_clz(forecast_choose_guides(&model, search->command, ~0U));
+	bool full = model.launch_count == MAX_MODEL_LAUNCHES, in_annex = !store_is_model_name(name);
+	if (search->best && signature_similarity(search->command, model.launches[latest].command) <=
+	                            signature_similarity(search->command, search->best->command))
+		return full;
+	if (search->notes_use)
+		store_mark_used(store, name, &status);
+	forecast->model = model;
+	forecast->status = status;
+	forecast->load_error = 0;
+	search->best = &forecast->model.launches[latest];
+	forecast->fading = search->notes_use && in_annex && is_settled(search) &&
+	                   model.launch_count - latest > MAX_MODEL_LAUNCHES / 2;
+	return full;
+}
+
+/* Returns whether to go on to the next store. */
+static bool search_store(void *context, int store)
+{
+	struct search *search = context;
+	char annex[STORE_NAME_SIZE];
+
+	if (consider(search, store, search->forecast->name) && !is_settled(search)) {
+		store_annex_name(search->forecast->name, search->command, annex);
+		consider(search, store, annex);
+	}
+	return !is_settled(search);
+}
+
 struct forecast *forecast_load(const struct settings *settings, const char *program,
                                const struct signature *command, struct allocator *allocator)
 {
 	struct forecast *forecast = allocate(allocator, sizeof *forecast);
-	AUTO_CLOSE int store = store_open(settings, STORE_READ);
+	struct search search = { forecast, command, .notes_use = settings_allow_learning(settings) };
+	AUTO_CLOSE int store = store_open(settings, STORE_LOOKUP);
 
 	if (!forecast)
 		return NULL;
 	model_init(&forecast->model, allocator);
 	store_name(program, forecast->name);
-	forecast->load_error =
-	        store < 0 ? store : store_read(store, forecast->name, &forecast->model, &forecast->status);
-	if (!forecast->load_error && settings_allow_learning(settings))
-		store_mark_used(store, forecast->name, &forecast->status);
+	forecast->load_error = store < 0 ? store : -ENOENT;
+	if (store < 0 || search_store(&search, store)) {
+		search.notes_use = false;
+		store_each_shared(settings, search_store, &search);
+	}
 	if (path_table_add(&forecast->model.paths, program, strlen(program)) != PROGRAM_FILE)
 		return NULL;
 	return forecast_rebuild(forecast, settings, command) < 0 ? NULL : forecast;

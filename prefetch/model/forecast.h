@@ -15,9 +15,11 @@ struct forecast {
 	char name[STORE_NAME_SIZE];
 	int load_error; /* as from store_read; the forecast is then empty */
 	struct stat status;
+	bool fading; /* its launches are among the next to leave the store, unless they are saved again */
 
 	/* Rebuilt from the guiding launches: those with the most similar command line. */
 	bool exact;
+	const struct stored_launch *guide; /* the latest of them; NULL if there is none */
 	struct predictor *predictor;
 	struct support support;
 	struct expectation *expected; /* by file, up to support.file_count */
@@ -25,8 +27,9 @@ struct forecast {
 };
 
 /*
- * `program` is a real path. A missing or bad model gives an empty forecast, whose paths hold only the
- * program. Returns NULL without memory. Freeing the allocator frees the forecast.
+ * Takes the model with the most similar launch, from the user's store or a shared one. `program` is a real
+ * path. A missing or bad model gives an empty forecast, whose paths hold only the program. Returns NULL
+ * without memory. Freeing the allocator frees the forecast.
  */
 struct forecast *forecast_load(const struct settings *settings, const char *program,
                                const struct signature *command, struct allocator *allocator);
@@ -34,6 +37,12 @@ struct forecast *forecast_load(const struct settings *settings, const char *prog
 /* The second half of that, for a zeroed forecast that has been given its model. Returns 0 or -ENOMEM. */
 int forecast_rebuild(struct forecast *forecast, const struct settings *settings,
                      const struct signature *command);
+
+/* The same, guided by the launches whose bits are set. */
+int forecast_rebuild_from(struct forecast *forecast, const struct settings *settings, uint32_t guides);
+
+/* Of the launches whose bits are set in `among`, the latest of those that are most like `command`. */
+uint32_t forecast_choose_guides(const struct model *model, const struct signature *command, uint32_t among);
 
 /* Never NULL: a file that is not expected has a zero step. */
 const struct expectation *forecast_expectation(const struct forecast *forecast, file_id file);

@@ -1,9 +1,13 @@
 prefetch_sources += files(
   'forecast.c',
+  'history.c',
+  'index.c',
   'path_table.c',
   'ranges.c',
   'read.c',
   'signature.c',
   'store.c',
+  'trim.c',
+  'trust.c',
   'write.c',
 )

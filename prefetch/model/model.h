@@ -60,6 +60,9 @@ int model_decode(struct model *model, const void *bytes, size_t size);
 /* Reads the step at `*cursor`, which starts as `launch->steps`. Returns false after the last. */
 bool model_next_step(const struct stored_launch *launch, const uint8_t **cursor, struct step *ret);
 
+/* By file, a bit for each launch that has it. Uses the model's allocator, and returns NULL without memory. */
+uint32_t *model_holders(const struct model *model);
+
 struct model_writer {
 	struct path_table paths;
 	struct byte_buffer {

@@ -39,19 +39,33 @@ bool path_table_reserve(struct path_table *table, size_t count)
 	       ARRAY_RESERVE(table->allocator, table->texts, table->capacity, count + 1);
 }
 
+/* The path's slot, or the free one where it belongs. */
+static struct path_slot *find_slot(const struct path_table *table, const char *path, size_t length,
+                                   uint32_t hash)
+{
+	for (size_t at = hash;; at++) {
+		struct path_slot *slot = &table->slots[at & (table->slot_count - 1)];
+		const char *text = slot->id && slot->hash == hash ? table->texts[slot->id] : NULL;
+
+		if (!slot->id || (text && !strncmp(text, path, length) && !text[length]))
+			return slot;
+	}
+}
+
+file_id path_table_find(const struct path_table *table, const char *path, size_t length)
+{
+	return table->count ? find_slot(table, path, length, text_hash(path, length, 0))->id : NO_FILE;
+}
+
 file_id path_table_add(struct path_table *table, const char *path, size_t length)
 {
 	uint32_t hash = text_hash(path, length, 0);
-	struct path_slot *slot;
 
 	if (!path_table_reserve(table, table->count + 1))
 		return NO_FILE;
-	for (size_t at = hash; (slot = &table->slots[at & (table->slot_count - 1)])->id; at++) {
-		const char *text = slot->hash == hash ? table->texts[slot->id] : NULL;
-
-		if (text && !strncmp(text, path, length) && !text[length])
-			return slot->id;
-	}
+	struct path_slot *slot = find_slot(table, path, length, hash);
+	if (slot->id)
+		return slot->id;
 
 	char *copy = allocate(table->allocator, length + 1);
 	if (!copy)

@@ -17,3 +17,6 @@ bool path_table_reserve(struct path_table *table, size_t count);
 
 /* Returns the path's id, new or old, or NO_FILE without memory. */
 file_id path_table_add(struct path_table *table, const char *path, size_t length);
+
+/* Returns NO_FILE if the path has no id. */
+file_id path_table_find(const struct path_table *table, const char *path, size_t length);

@@ -65,6 +65,19 @@ bool model_next_step(const struct stored_launch *launch, const uint8_t **cursor,
 	return taken;
 }
 
+uint32_t *model_holders(const struct model *model)
+{
+	uint32_t *holders = allocate(model->paths.allocator, (model->paths.count + 1) * sizeof *holders);
+	struct step step;
+
+	_Static_assert(MAX_MODEL_LAUNCHES <= 32, "a launch is a bit");
+	for (size_t i = 0; holders && i < model->launch_count; i++)
+		for (const uint8_t *cursor = model->launches[i].steps;
+		     model_next_step(&model->launches[i], &cursor, &step);)
+			holders[step.file] |= 1U << i;
+	return holders;
+}
+
 static bool step_is_sound(const struct step *step, size_t path_count)
 {
 	uint32_t previous_end = 0;

@@ -26,6 +26,14 @@ bool signature_same_command(const struct signature *a, const struct signature *b
 	return a->whole == b->whole && a->folder == b->folder;
 }
 
+bool signature_same_arguments(const struct signature *a, const struct signature *b)
+{
+	for (size_t i = 1; i < a->count && i < SIGNATURE_WORDS; i++)
+		if (a->words[i] != b->words[i])
+			return false;
+	return a->count == b->count;
+}
+
 static bool has_argument(const struct signature *signature, uint16_t word)
 {
 	for (size_t i = 1; i < signature->count && i < SIGNATURE_WORDS; i++)
@@ -34,7 +42,10 @@ static bool has_argument(const struct signature *signature, uint16_t word)
 	return false;
 }
 
-/* Leading arguments name the script, module or subcommand, so they outrank the rest. */
+/*
+ * The executed path comes first: environments that link to one interpreter share none of their packages.
+ * Leading arguments name the script, module or subcommand, so they outrank the rest.
+ */
 unsigned signature_similarity(const struct signature *wanted, const struct signature *other)
 {
 	unsigned leading = 0, shared = 0;
@@ -43,6 +54,7 @@ unsigned signature_similarity(const struct signature *wanted, const struct signa
 		leading += leading == i - 1 && i < other->count && wanted->words[i] == other->words[i];
 		shared += has_argument(other, wanted->words[i]);
 	}
-	return (unsigned)(wanted->whole == other->whole) << 12 | leading << 7 | shared << 2 |
-	       (unsigned)(wanted->words[0] == other->words[0]) << 1 | (wanted->folder == other->folder);
+	return (unsigned)(wanted->whole == other->whole) << 12 |
+	       (unsigned)(wanted->words[0] == other->words[0]) << 11 | leading << 6 | shared << 1 |
+	       (wanted->folder == other->folder);
 }

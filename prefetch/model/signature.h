@@ -19,5 +19,8 @@ void signature_make(const char *path, char *const *arguments, const char *folder
 
 bool signature_same_command(const struct signature *a, const struct signature *b);
 
+/* Whatever was executed, and wherever. */
+bool signature_same_arguments(const struct signature *a, const struct signature *b);
+
 /* Higher for a better guide to what `wanted` will do. */
 unsigned signature_similarity(const struct signature *wanted, const struct signature *other);

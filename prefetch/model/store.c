@@ -5,7 +5,7 @@
 #include "prefetch/model/store.h"
 
 #include "prefetch/base/path.h"
-#include "prefetch/base/sort.h"
+#include "prefetch/model/trust.h"
 
 #include <limits.h>
 #include <string.h>
@@ -14,27 +14,19 @@
 #define DRAFT_PREFIX ".draft-"
 #define IDLE_PREFIX ".idle-"
 
-enum { DRAFT_SECONDS = 600, DAY_SECONDS = 24 * 3600, HASH_DIGITS = 16, READABLE_NAME_LENGTH = 32 };
-
-static bool is_ours(const struct stat *status)
-{
-	return status->st_uid == sys(SYS_geteuid);
-}
-
-static bool is_shared(const struct stat *status)
-{
-	return status->st_mode & (S_IWGRP | S_IWOTH);
-}
-
-static bool is_trusted(const struct stat *status)
-{
-	return (status->st_uid == 0 || is_ours(status)) && !is_shared(status);
-}
+enum {
+	DRAFT_SECONDS = 600, /* no live writer takes this long */
+	DAY_SECONDS = 24 * 3600,
+	HASH_DIGITS = 16,
+	READABLE_NAME_LENGTH = 32, /* what STORE_NAME_SIZE leaves */
+	MAX_CREATED_PARENTS = 8,   /* more missing folders than this are a typing error */
+};
 
 /* Under sudo, HOME may be another user's, and writable by their group. A folder of root's would break it. */
 static bool may_create_in(const struct stat *parent, bool chosen)
 {
-	return is_ours(parent) || (is_shared(parent) && (chosen || parent->st_uid == 0));
+	return trust_is_ours(parent) ||
+	       (parent->st_mode & (S_IWGRP | S_IWOTH) && (chosen || parent->st_uid == 0));
 }
 
 /* Creates `path`, and up to `parents` folders above it. */
@@ -72,7 +64,7 @@ static int make_store(const struct settings *settings, bool only_check)
 
 	text_copy(path, sizeof path, settings->store);
 	/* ~/.cache may be created, but never the home folder. */
-	return make_folder(path, chosen ? 8 : 1, chosen, only_check);
+	return make_folder(path, chosen ? MAX_CREATED_PARENTS : 1, chosen, only_check);
 }
 
 int store_check_creation(const struct settings *settings)
@@ -81,9 +73,9 @@ int store_check_creation(const struct settings *settings)
 }
 
 /* Another user's link could lead root to write in any folder of root's. */
-static int open_folder(const char *path)
+static int open_folder(const char *path, int flags)
 {
-	int folder = sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
+	int folder = sys_open(AT_FDCWD, path, flags | O_DIRECTORY | O_NOFOLLOW);
 	struct stat link = { 0 };
 
 	if (folder != -ENOTDIR && folder != -ELOOP)
@@ -91,31 +83,72 @@ static int open_folder(const char *path)
 	int error = (int)sys(SYS_newfstatat, AT_FDCWD, path, &link, AT_SYMLINK_NOFOLLOW);
 	if (error)
 		return error;
-	return link.st_uid == 0 || is_ours(&link) ? sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY) : -EPERM;
+	return link.st_uid == 0 || trust_is_ours(&link) ? sys_open(AT_FDCWD, path, flags | O_DIRECTORY)
+	                                                : -EPERM;
 }
 
-int store_open(const struct settings *settings, enum store_access access)
+static int open_private(const struct settings *settings, enum store_access access)
 {
-	int store = open_folder(settings->store);
+	int flags = access == STORE_LOOKUP ? O_PATH : O_RDONLY, store = open_folder(settings->store, flags);
 	struct stat status;
 
 	if (store == -ENOENT && access == STORE_WRITE) {
 		int error = make_store(settings, false);
 
-		store = error ? error : open_folder(settings->store);
+		store = error ? error : open_folder(settings->store, flags);
 	}
 	if (store < 0)
 		return store;
 
 	int error = sys_stat(store, "", &status);
-	if (!error && !is_trusted(&status))
+	if (!error && !trust_is_private(store, &status))
 		error = -EPERM;
-	if (!error && access == STORE_WRITE && !is_ours(&status))
+	if (!error && access == STORE_WRITE && !trust_is_ours(&status))
 		error = -EACCES;
 	if (!error)
 		return store;
 	sys_close(&store);
 	return error;
+}
+
+int store_open_shared(const char *path)
+{
+	int store = sys_open(AT_FDCWD, path, O_PATH | O_DIRECTORY);
+	struct stat status;
+	int error = store < 0 ? store : sys_stat(store, "", &status);
+
+	if (!error && !(status.st_mode & S_IWOTH))
+		return store;
+	sys_close(&store);
+	return error ? error : -EPERM;
+}
+
+int store_open(const struct settings *settings, enum store_access access)
+{
+	int store = open_private(settings, access);
+
+	if (store != -EPERM || access == STORE_WRITE || settings->mode != MODE_FROZEN ||
+	    settings->store_is_default)
+		return store;
+	long refusal = sys(SYS_faccessat, AT_FDCWD, settings->store, W_OK);
+	return refusal == -EACCES || refusal == -EROFS ? store_open_shared(settings->store) : store;
+}
+
+void store_each_shared(const struct settings *settings, bool (*visit)(void *context, int store),
+                       void *context)
+{
+	char path[sizeof settings->shared];
+	const char *list = settings->shared, *item;
+	size_t length;
+
+	while (text_next_item(&list, &item, &length)) {
+		struct text text = text_on(path, sizeof path);
+
+		text_add_bytes(&text, item, length);
+		AUTO_CLOSE int store = length ? store_open_shared(path) : -ENOENT;
+		if (store >= 0 && !visit(context, store))
+			return;
+	}
 }
 
 static void add_hash(struct text *name, const char *path)
@@ -138,13 +171,81 @@ void store_name(const char *program, char ret[STORE_NAME_SIZE])
 	text_add(&name, MODEL_SUFFIX);
 }
 
-bool store_is_model_name(const char *name)
+void store_annex_name(const char *model_name, const struct signature *command, char ret[STORE_NAME_SIZE])
+{
+	struct text name = text_on(ret, STORE_NAME_SIZE);
+
+	text_add(&name, model_name);
+	text_add(&name, ".");
+	text_add_number(&name, command->whole % MAX_ANNEXES, 10, 1);
+}
+
+/* What follows a model's name, or NULL if `name` does not start with one. */
+static const char *after_model_name(const char *name)
 {
 	const char *dash = strrchr(name, '-');
 
-	return dash && strlen(name) < STORE_NAME_SIZE &&
-	       strspn(dash + 1, "0123456789abcdef") == HASH_DIGITS &&
-	       !strcmp(dash + 1 + HASH_DIGITS, MODEL_SUFFIX);
+	if (!dash || strlen(name) >= STORE_NAME_SIZE || strchr(name, '/') ||
+	    strspn(dash + 1, "0123456789abcdef") != HASH_DIGITS)
+		return NULL;
+	return text_after(dash + 1 + HASH_DIGITS, MODEL_SUFFIX);
+}
+
+bool store_is_model_name(const char *name)
+{
+	const char *rest = after_model_name(name);
+
+	return rest && !*rest;
+}
+
+bool store_holds_launches(const char *name)
+{
+	const char *rest = after_model_name(name);
+
+	return rest &&
+	       (!*rest || (*rest == '.' && rest[1] >= '0' && rest[1] < '0' + MAX_ANNEXES && !rest[2]));
+}
+
+bool store_is_mark_name(const char *name)
+{
+	return text_after(name, KNOWN_PREFIX) || text_after(name, IDLE_PREFIX);
+}
+
+bool store_are_namesakes(const char *a, const char *b)
+{
+	return strlen(a) == strlen(b) && store_is_model_name(a) && store_is_model_name(b) &&
+	       !strncmp(a, b, strrchr(a, '-') - a);
+}
+
+/*
+ * One open and no lookup beside it, since each is a round trip on NFS. Only root can put a device in the
+ * folder itself, but a link may lead to one.
+ */
+static int open_file(int store, const char *name, struct stat *ret_status)
+{
+	int fd = sys_open(store, name, O_RDONLY | O_NONBLOCK | O_NOFOLLOW);
+
+	if (fd == -ENOENT)
+		return fd;
+	if (fd == -ELOOP || fd == -EACCES || fd == -ENXIO)
+		return sys_open_regular(store, name, O_RDONLY, ret_status);
+
+	int error = fd < 0 ? fd : sys_stat(fd, "", ret_status);
+	if (!error && S_ISREG(ret_status->st_mode))
+		return fd;
+	sys_close(&fd);
+	return error ? error : -EBADFD;
+}
+
+/* A folder that is not the user's alone was let in on its owner's word, which covers its files. */
+static bool is_trusted(int store, int fd, const struct stat *status)
+{
+	struct stat folder;
+
+	if (trust_is_private(fd, status))
+		return true;
+	return !(status->st_mode & S_IWOTH) && !sys_stat(store, "", &folder) &&
+	       (!trust_is_ours(&folder) || trust_is_shared(store, &folder));
 }
 
 static int check_header(int fd)
@@ -155,36 +256,45 @@ static int check_header(int fd)
 	return count < 0 ? (int)count : model_check_header(&header, count);
 }
 
-int store_read(int store, const char *name, struct model *model, struct stat *ret_status)
+int store_read_bytes(int store, const char *name, size_t most, struct allocator *allocator, char **ret,
+                     struct stat *ret_status)
 {
-	AUTO_CLOSE int fd = sys_open_regular(store, name, O_RDONLY, ret_status);
-	char proper_name[STORE_NAME_SIZE];
+	AUTO_CLOSE int fd = open_file(store, name, ret_status);
 
 	if (fd < 0)
 		return fd == -EBADFD ? -EBADMSG : fd;
 	size_t size = ret_status->st_size;
-	if (!is_trusted(ret_status) || !size || size > MAX_MODEL_SIZE) {
+	if (!is_trusted(store, fd, ret_status) || !size || size > most) {
 		int error = check_header(fd);
 
 		return error ? error : -EBADMSG;
 	}
 
 	/* Read, not mapped: a mapping of a file that shrinks raises SIGBUS. */
-	char *bytes = allocate(model->paths.allocator, size);
-	if (!bytes)
+	*ret = allocate(allocator, size);
+	if (!*ret)
 		return -ENOMEM;
 	for (size_t done = 0; done < size;) {
-		long count = sys(SYS_read, fd, bytes + done, size - done);
+		long count = sys(SYS_read, fd, *ret + done, size - done);
 
 		if (count <= 0)
 			return count ? (int)count : -EBADMSG;
 		done += count;
 	}
-	int error = model_decode(model, bytes, size);
+	return 0;
+}
+
+int store_read(int store, const char *name, struct model *model, struct stat *ret_status)
+{
+	char proper_name[STORE_NAME_SIZE], *bytes;
+	int error = store_read_bytes(store, name, MAX_MODEL_SIZE, model->paths.allocator, &bytes, ret_status);
+
+	if (!error)
+		error = model_decode(model, bytes, ret_status->st_size);
 	if (error)
 		return error;
 	store_name(model->paths.texts[PROGRAM_FILE], proper_name);
-	if (!strcmp(name, proper_name))
+	if (text_after(name, proper_name))
 		return 0;
 	model_init(model, model->paths.allocator);
 	return -EBADMSG;
@@ -196,7 +306,7 @@ bool store_may_replace(int read_error, const struct stat *status)
 		return !status->st_mode;
 	/* As root may leave behind. Any other refusal may pass, and hide a good model. */
 	if (read_error == -EACCES)
-		return status->st_mode && (!is_ours(status) || !(status->st_mode & S_IRUSR));
+		return status->st_mode && (!trust_is_ours(status) || !(status->st_mode & S_IRUSR));
 	return !read_error || read_error == -EBADMSG;
 }
 
@@ -208,10 +318,11 @@ static bool is_older(const struct stat *status, int64_t seconds)
 	return now && (status->st_mtime < now - seconds || status->st_mtime > now + seconds);
 }
 
-static void each_name(int store, bool (*visit)(void *context, const char *name), void *context)
+int store_each_name(int store, bool (*visit)(void *context, const char *name), void *context)
 {
-	sys(SYS_lseek, store, 0, SEEK_SET);
-	sys_each_entry(store, visit, context);
+	AUTO_CLOSE int listing = sys_open(store, ".", O_RDONLY | O_DIRECTORY);
+
+	return listing < 0 ? listing : sys_each_entry(listing, visit, context);
 }
 
 struct litter {
@@ -229,17 +340,16 @@ static bool sweep_entry(void *context, const char *name)
 	if (text_after(name, DRAFT_PREFIX))
 		unwanted = (!sys_stat(litter->store, name, &status) && is_older(&status, DRAFT_SECONDS)) ||
 		           ++litter->drafts >= MAX_DRAFTS;
-	else if (text_after(name, IDLE_PREFIX))
-		unwanted = ++litter->marks >= MAX_MODELS;
+	else if (store_is_mark_name(name))
+		unwanted = ++litter->marks >= MAX_MARKS;
 	if (unwanted)
 		sys(SYS_unlinkat, litter->store, name, 0);
 	return true;
 }
 
-/* Makes room for one more draft or mark. Before, not after: a program may be killed in every save. */
-static void sweep(int store)
+void store_sweep(int store)
 {
-	each_name(store, sweep_entry, &(struct litter){ store });
+	store_each_name(store, sweep_entry, &(struct litter){ store });
 }
 
 static int check_unchanged(int store, const char *name, const struct stat *before)
@@ -264,7 +374,6 @@ int store_write(int store, const char *name, const struct stat *before, const vo
 	text_add(&text, "-");
 	text_add_number(&text, sys_clock(CLOCK_REALTIME), 10, 1);
 
-	sweep(store);
 	int fd = sys_open(store, draft, O_WRONLY | O_CREAT | O_EXCL);
 	if (fd < 0)
 		return fd;
@@ -286,65 +395,20 @@ void store_mark_used(int store, const char *name, const struct stat *status)
 		sys(SYS_utimensat, store, name, NULL, 0);
 }
 
-struct inventory {
-	int store;
-	struct allocator *allocator;
-	uint64_t latest_credible; /* time of use */
-	struct stock {
-		uint64_t used, size;
-		char *name;
-	} * models;
-	size_t count, capacity;
-	uint64_t size;
-};
-
-static bool take_stock(void *context, const char *name)
+uint64_t store_last_use(const struct stat *status)
 {
-	struct inventory *inventory = context;
-	bool mark = text_after(name, IDLE_PREFIX);
-	struct stat status;
+	uint64_t used = (uint64_t)status->st_mtime * SECOND + status->st_mtim.tv_nsec / 1000;
 
-	if (!mark && !store_is_model_name(name))
-		return true;
-	int error = sys_stat(inventory->store, name, &status);
-	if (mark && error == -ENOENT)
-		sys(SYS_unlinkat, inventory->store, name, 0);
-	if (mark || error)
-		return true;
-
-	char *copy = allocate(inventory->allocator, STORE_NAME_SIZE);
-	if (!copy || !ARRAY_RESERVE(inventory->allocator, inventory->models, inventory->capacity,
-	                            inventory->count + 1))
-		return false;
-	text_copy(copy, STORE_NAME_SIZE, name);
-	uint64_t used = (uint64_t)status.st_mtime * SECOND + status.st_mtim.tv_nsec / 1000;
-	if (used > inventory->latest_credible)
-		used = 0;
-	inventory->models[inventory->count++] = (struct stock){ used, status.st_size, copy };
-	inventory->size += status.st_size;
-	return true;
+	return used > sys_clock(CLOCK_REALTIME) + (uint64_t)DAY_SECONDS * SECOND ? 0 : used;
 }
 
-void store_trim(int store, struct allocator *allocator)
+/* One that cannot be read may be newer too. */
+bool store_remove_unless_newer(int store, const char *name)
 {
-	struct inventory inventory = { store, allocator,
-		                       sys_clock(CLOCK_REALTIME) + (uint64_t)DAY_SECONDS * SECOND };
+	AUTO_CLOSE int fd = open_file(store, name, &(struct stat){ 0 });
+	int error = fd < 0 ? fd : check_header(fd);
 
-	each_name(store, take_stock, &inventory);
-	sort(inventory.models, inventory.count, sizeof *inventory.models, compare_keys);
-	for (size_t i = 0; i < inventory.count; i++) {
-		const struct stock *oldest = &inventory.models[i];
-		struct stat status;
-
-		if (inventory.count - i <= MAX_MODELS && inventory.size <= MAX_STORE_SIZE)
-			break;
-		/* A newer release's models are its own to trim, and an unreadable one may be such. */
-		AUTO_CLOSE int fd = sys_open_regular(store, oldest->name, O_RDONLY, &status);
-		int error = fd < 0 ? fd : check_header(fd);
-		if (!error || error == -EBADMSG)
-			sys(SYS_unlinkat, store, oldest->name, 0);
-		inventory.size -= oldest->size;
-	}
+	return (!error || error == -EBADMSG) && !sys(SYS_unlinkat, store, name, 0);
 }
 
 bool store_has_idle_mark(const struct settings *settings, const char *executed)
@@ -376,7 +440,7 @@ void store_set_idle_mark(int store, const char *executed, const char *model_name
 	if (present && !right)
 		sys(SYS_unlinkat, store, name, 0);
 	if (idle && !right && !sys_stat(store, model_name, &(struct stat){ 0 })) {
-		sweep(store);
+		store_sweep(store);
 		sys(SYS_symlinkat, model_name, store, name);
 	}
 }

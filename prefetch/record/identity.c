@@ -21,7 +21,7 @@ bool identity_make(const char *executed, char *const *arguments, char *const *en
 	const struct settings *settings = &ret->settings;
 
 	settings_load(environment, &ret->settings);
-	if (settings->mode == MODE_OFF || (!*settings->store && !*settings->log))
+	if (settings->mode == MODE_OFF || (!*settings->store && !*settings->shared && !*settings->log))
 		return false;
 
 	path_make_absolute(".", ret->executed, sizeof ret->executed);
@@ -52,4 +52,5 @@ void identity_copy(struct identity *copy, const struct identity *identity)
 	COPY_STRING(settings.store);
 	COPY_STRING(settings.log);
 	COPY_STRING(settings.exclude);
+	COPY_STRING(settings.shared);
 }

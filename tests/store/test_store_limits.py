@@ -11,7 +11,7 @@ import pytest
 from launches import ACTOR, act, eventually, launch, models, paused
 from model_files import HEADER, bound, encode, model_path, seal, stored
 from stores import learn, made_up_launch, news, plant, store, words
-from support import ROOT
+from support import ROOT, fprefetch
 
 DAY = 24 * 3600
 
@@ -124,12 +124,15 @@ def test_use_is_noted_at_most_daily(age, refreshed):
         assert (abs(os.fstat(file.fileno()).st_mtime - time.time()) < 3600) == refreshed
 
 
-def test_marks_of_idle_programs(tmp_path):
+def test_marks_are_bounded_and_go_with_their_models():
     model = plant(ACTOR)
-    for number in range(bound("MAX_MODELS") + 5):
-        (store() / f".idle-{number}").symlink_to(model.name)
-    assert launch(ACTOR, "ignore", env={"FPREFETCH_EXCLUDE": "/usr/*:/lib*:/etc"}).returncode == 0
-    assert len(list(store().glob(".idle-*"))) == bound("MAX_MODELS")
+    for number in range(bound("MAX_MARKS") + 5):
+        (store() / f".known-{number}").symlink_to(f"{model.name}/what-it-says.model")
+    learn("fresh")
+    assert bound("MAX_MARKS") - 1 <= len(list(store().glob(".known-*"))) <= bound("MAX_MARKS")
+    (store() / ".idle-0").symlink_to(model.name)
+    assert fprefetch("forget", ACTOR).returncode == 0
+    assert list(store().iterdir()) == []
 
 
 def test_size_of_the_log(tmp_path):

@@ -3,14 +3,15 @@
 import os
 import shutil
 import stat
+import struct
 import tempfile
 from pathlib import Path
 
 import pytest
 from launches import ACTOR, WAYS, eventually, evict, is_resident, launch, make_files, models, paused, read_log
 from model_files import HEADER, bound, encode, model_path, seal, stored
-from stores import Disk, learn, made_up_launch, news, plant, store, words
-from support import LIBRARY, require, require_program, run
+from stores import Disk, learn, made_up_launch, news, plant, require_mounts, store, words
+from support import LIBRARY, fprefetch, require, require_program, run
 
 USER, OTHER = 61001, 61002
 
@@ -33,6 +34,11 @@ def snapshot(folder):
 
 def mode(path):
     return stat.S_IMODE(path.stat().st_mode)
+
+
+def give_to_a_team(path):
+    require_root()
+    os.chown(path, -1, OTHER)
 
 
 def test_a_sound_model_is_used(tmp_path):
@@ -75,7 +81,7 @@ def test_a_newer_model_is_left_alone(tmp_path, padding, way):
     assert snapshot(store()) == before
 
 
-def test_a_fifo_in_a_models_place_is_replaced_unopened():
+def test_a_fifo_in_a_models_place_is_replaced():
     store().mkdir(0o700)
     os.mkfifo(model_path(ACTOR))
     learn("fresh")
@@ -94,6 +100,7 @@ def test_a_link_in_a_models_place_is_not_written_through(tmp_path):
 @pytest.mark.parametrize("folder_mode", [0o770, 0o707, 0o1777], ids=oct)
 def test_a_store_that_others_can_write_is_not_used(tmp_path, folder_mode):
     plant(ACTOR, bait())
+    give_to_a_team(store())
     store().chmod(folder_mode)
     before = snapshot(store())
     assert not takes_bait(tmp_path)
@@ -103,6 +110,7 @@ def test_a_store_that_others_can_write_is_not_used(tmp_path, folder_mode):
 
 def test_a_model_that_others_can_write_is_learned_again(tmp_path):
     plant(ACTOR, bait()).chmod(0o660)
+    give_to_a_team(model_path(ACTOR))
     assert not takes_bait(tmp_path)
     learn("fresh")
     assert len(stored(ACTOR)) == 1 and mode(model_path(ACTOR)) == 0o600
@@ -198,21 +206,93 @@ def public(monkeypatch):
         yield folder
 
 
-def as_user(public):
-    return [require_program("setpriv"), f"--reuid={USER}", f"--regid={USER}", "--clear-groups",
+def as_user(public, *wrapper):
+    return [require_program("setpriv"), f"--reuid={USER}", f"--regid={USER}", "--clear-groups", *wrapper,
             "env", f"LD_PRELOAD={public / LIBRARY.name}", public / "actor"]
 
 
-def test_a_store_that_root_ships_drives_prefetching_for_another_user(public):
+def ship(public, owner):
+    """Learns a file, and hands the store to `owner` for all to read. Returns the file, which is cold."""
     (file,) = make_files(public, "data")
     launch(public / "actor", input=f"read:{file}\n")
     run("chmod", "-R", "a+rX", public)
+    run("chown", "-R", f"{owner}:{owner}", store())
     os.utime(*models(), (1, 1))
-    before = snapshot(store())
     evict(file)
-    with paused(["pause", news("fresh")], as_user(public), way="plain"):
+    return file
+
+
+@pytest.mark.parametrize("owner, mode_name, wrapper", [(0, "on", []), (OTHER, "frozen", []), (0, "frozen", ["unshare", "-Uc"])],
+                         ids=["root's", "a software account's", "root's, from a user namespace"])
+def test_a_shipped_store_drives_prefetching_for_another_user(public, owner, mode_name, wrapper):
+    require_mounts()
+    file = ship(public, owner)
+    before = snapshot(store())
+    with paused(["pause", news("fresh")], as_user(public, *wrapper), way="plain", env={"FPREFETCH_MODE": mode_name}):
         assert eventually(lambda: is_resident(file))
     assert snapshot(store()) == before
+
+
+def test_a_shared_store_is_read_beside_the_users_own(public):
+    file, own = ship(public, OTHER), public / "own"
+    own.mkdir(0o700)
+    os.chown(own, USER, USER)
+    before = snapshot(store())
+    env = {"FPREFETCH_DIR": own, "FPREFETCH_SHARED": f"/nowhere::{store()}"}
+    with paused(["pause", news("fresh")], as_user(public), way="plain", env=env):
+        assert eventually(lambda: is_resident(file))
+    assert words(public / "actor", own) == ["fresh"]
+    assert fprefetch("forget", public / "actor", env={**env, "FPREFETCH_DIR": public / "none"}).returncode == 1
+    assert str(file) in fprefetch("warm", "--list", public / "actor", env={**env, "FPREFETCH_DIR": public / "none"}).stdout
+    assert snapshot(store()) == before
+
+
+@pytest.mark.parametrize("folder_mode, model_mode, used", [(0o775, 0o664, True), (0o777, 0o644, False), (0o755, 0o646, False)])
+def test_a_shared_store_may_be_a_teams_but_not_everybodys(tmp_path, monkeypatch, folder_mode, model_mode, used):
+    for path, its_mode in ((plant(ACTOR, bait()), model_mode), (store(), folder_mode)):
+        give_to_a_team(path)
+        path.chmod(its_mode)
+    monkeypatch.setenv("FPREFETCH_SHARED", str(store()))
+    monkeypatch.setenv("FPREFETCH_DIR", str(tmp_path / "own"))
+    assert takes_bait(tmp_path) == used
+
+
+ALONE = f"ann:x:{USER}:{USER}::/:\n"
+ACCOUNTS = {
+    "her own": (ALONE, f"ann:x:{USER}:\n", True),
+    "her own, which lists her": (ALONE, f"ann:x:{USER}:ann\n", True),
+    "her number, from a directory service": ("", "", True),
+    "with a second member": (ALONE, f"ann:x:{USER}:ann,bob\n", False),
+    "another's primary group": (ALONE + f"bob:x:{OTHER}:{USER}::/:\n", f"ann:x:{USER}:\n", False),
+    "under another name": (ALONE, f"staff:x:{USER}:\n", False),
+}
+
+
+@pytest.mark.parametrize("group", ACCOUNTS)
+def test_a_store_made_under_umask_002_is_used_if_the_group_is_the_users_own(public, group):
+    require_mounts()
+    users, groups, used = ACCOUNTS[group]
+    for name, text in (("passwd", users), ("group", groups)):
+        (public / name).write_text(text)
+        (public / name).chmod(0o644)
+    store().mkdir()
+    store().chmod(0o775)
+    os.chown(store(), USER, USER)
+    script = 'mount --bind passwd /etc/passwd && mount --bind group /etc/group && exec "$@"'
+    assert run("unshare", "-m", "sh", "-c", script, "sh", *as_user(public), news("fresh"), cwd=public).returncode == 0
+    assert bool(models()) == used
+
+
+def test_a_store_whose_access_list_lets_another_user_write_is_not_used():
+    anybody = 0xFFFFFFFF
+    entries = [(0x01, 7, anybody), (0x02, 7, OTHER), (0x04, 0, anybody), (0x10, 7, anybody), (0x20, 0, anybody)]
+    store().mkdir(0o700)
+    try:
+        os.setxattr(store(), "system.posix_acl_access", b"\2\0\0\0" + b"".join(struct.pack("<HHI", *each) for each in entries))
+    except OSError:
+        require(False, "needs a temporary folder with access control lists (set TMPDIR)")
+    learn("fresh")
+    assert models() == []
 
 
 def test_a_user_replaces_a_model_that_root_left_in_their_store(public):

@@ -41,8 +41,9 @@ class Launch:
 
 
 def bound(name):
-    """A limit's value in prefetch/base/bounds.h."""
-    value, shift = re.search(rf"\b{name} = (\d+)(?: << (\d+))?,", (ROOT / "prefetch/base/bounds.h").read_text()).groups("0")
+    """A limit's value in the sources."""
+    text = "".join((ROOT / "prefetch" / header).read_text() for header in ("base/bounds.h", "model/store.h"))
+    value, shift = re.search(rf"\b{name} = (\d+)(?: << (\d+))?,", text).groups("0")
     return int(value) << int(shift)
 
 

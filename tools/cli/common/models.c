@@ -29,10 +29,30 @@ const char *store_error_text(int error)
 	return error == -EPERM ? "it belongs to another user, or others can write to it" : strerror(-error);
 }
 
+const char *store_problem(const struct settings *settings)
+{
+	static char message[sizeof settings->store + 128];
+
+	if (!*settings->store)
+		return *settings->shared ? NULL : "there is no store: set FPREFETCH_DIR or HOME";
+
+	AUTO_CLOSE int store = store_open(settings, STORE_LOOKUP);
+	int error = store < 0 ? store : 0;
+	if (error == -ENOENT && settings_allow_learning(settings))
+		error = store_check_creation(settings);
+	else if (!error && faccessat(store, ".", X_OK, 0))
+		error = -errno;
+	if (!error || (*settings->shared && !settings_allow_learning(settings)))
+		return NULL;
+	snprintf(message, sizeof message, "cannot use the store %s: %s", settings->store,
+	         store_error_text(error));
+	return message;
+}
+
 void models_open(struct models *models)
 {
 	load_settings(&models->settings);
-	if (!*models->settings.store)
+	if (!*models->settings.store && !*models->settings.shared)
 		die("there is no store: set FPREFETCH_DIR or HOME");
 	models->store = store_open(&models->settings, STORE_READ);
 	if (models->store < 0 && models->store != -ENOENT)
@@ -45,14 +65,27 @@ static void read_file(const struct models *models, struct model_file *file)
 	arena_init(&file->arena);
 	model_init(&file->model, &file->arena.allocator);
 	file->status = (struct stat){ 0 };
+	file->shared = false;
 	file->error = models->store < 0 ? -ENOENT
 	                                : store_read(models->store, file->name, &file->model, &file->status);
+}
+
+static bool read_shared(void *context, int store)
+{
+	struct model_file *file = context;
+
+	file->shared = !store_read(store, file->name, &file->model, &file->status);
+	if (file->shared)
+		file->error = 0;
+	return !file->shared;
 }
 
 void models_read(const struct models *models, const char *program, struct model_file *ret)
 {
 	store_name(program, ret->name);
 	read_file(models, ret);
+	if (ret->error == -ENOENT)
+		store_each_shared(&models->settings, read_shared, ret);
 }
 
 void model_file_release(struct model_file *file)

@@ -13,7 +13,8 @@ struct models {
 /* A model's file. It must not be moved once read. */
 struct model_file {
 	char name[STORE_NAME_SIZE];
-	int error; /* from store_read; if not 0, the model is empty */
+	int error;   /* from store_read; if not 0, the model is empty */
+	bool shared; /* it is from FPREFETCH_SHARED */
 	struct stat status;
 	struct model model;
 	struct arena arena;
@@ -28,11 +29,15 @@ void models_open(struct models *models);
 /* Why store_open failed, for a message. */
 const char *store_error_text(int error);
 
+/* Why the user's store cannot be used as the mode needs, as a whole message; or NULL. Creates nothing. */
+const char *store_problem(const struct settings *settings);
+
 /* Visits each model's file in order of name, damaged ones too. */
 void models_each(const struct models *models, void (*visit)(void *context, const struct model_file *file),
                  void *context);
 
-/* Reads the model of the program at this real path. With none, `error` is -ENOENT. */
+/* Reads the model of the program at this real path, from a shared store if need be. With none, `error` is
+ * -ENOENT. */
 void models_read(const struct models *models, const char *program, struct model_file *ret);
 void model_file_release(struct model_file *file);
 

@@ -1,9 +1,11 @@
-/* fprefetch forget: removes models, and no other file that shares their folder. */
+/* fprefetch forget: removes models with their side files, and no other file that shares their folder. */
+#include "prefetch/model/trim.h"
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/display.h"
 #include "tools/cli/common/models.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static const struct command_option options[] = {
@@ -21,6 +23,12 @@ static void remove_file(void *context, const struct model_file *file)
 {
 	struct removal *removal = context;
 
+	if (file->shared) {
+		warning("the model for %s is in FPREFETCH_SHARED, which is never written",
+		        model_program(&file->model));
+		removal->failed = true;
+		return;
+	}
 	if (unlinkat(removal->models.store, file->name, 0) && errno != ENOENT) {
 		warning("cannot remove %s/%s: %m", removal->models.settings.store, file->name);
 		removal->failed = true;
@@ -30,6 +38,28 @@ static void remove_file(void *context, const struct model_file *file)
 	fputs("Forgot ", stdout);
 	print_text(stdout, file->error ? file->name : model_program(&file->model));
 	putchar('\n');
+}
+
+/* Also after an older release's `forget`, which knows of none. */
+static void remove_side_files(struct removal *removal)
+{
+	const struct models *models = &removal->models;
+	struct arena arena;
+	struct index index;
+	int error;
+
+	arena_init(&arena);
+	sys_try_flock(models->store);
+	do {
+		index_read(models->store, &arena.allocator, &index);
+		trim_store(models->store, &index, models->settings.exclude);
+		error = index_write(models->store, &index);
+		arena_release(&arena);
+	} while (error == -EAGAIN);
+	if (error && error != -ENOENT && removal->count) {
+		warning("cannot update the index of %s: %s", models->settings.store, strerror(-error));
+		removal->failed = true;
+	}
 }
 
 static int forget(int argc, char **argv)
@@ -56,16 +86,10 @@ static int forget(int argc, char **argv)
 		}
 	}
 
-	if (removal.count) {
-		struct arena arena;
-
-		arena_init(&arena);
-		store_trim(removal.models.store,
-		           &arena.allocator); /* for the marks that led to those models */
-		arena_release(&arena);
-	} else if (!removal.failed) {
+	if (removal.count || (all && removal.models.store >= 0))
+		remove_side_files(&removal);
+	if (!removal.count && !removal.failed)
 		puts("There were no models.");
-	}
 	return removal.failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
