@@ -125,6 +125,7 @@ struct draft {
 		file_id file;
 	} * files;
 	size_t count;
+	bool *looked_up_first; /* by file */
 	bool cold;
 };
 
@@ -134,9 +135,15 @@ static int make_draft(const struct launch *launch, bool cold, struct allocator *
 	const struct forecast *forecast = launch->forecast;
 
 	*ret = (struct draft){ .files = allocate(allocator, launch->touch_count * sizeof *ret->files),
+		               .looked_up_first = allocate(allocator, launch->touch_capacity),
 		               .cold = cold };
-	if (!ret->files)
+	if (!ret->files || !ret->looked_up_first)
 		return -ENOMEM;
+	for (size_t i = launch->access_count; i--;) {
+		const struct event *event = recorder_event(launch->recorder, launch->accesses[i].event);
+
+		ret->looked_up_first[launch->accesses[i].file] = event && event->kind != EVENT_OPEN;
+	}
 	ret->header = (struct stored_launch){
 		.id = text_hash(&identity->start_time, sizeof identity->start_time, identity->pid),
 		.time = identity->start_time / SECOND,
@@ -171,6 +178,7 @@ static int encode(const struct launch *launch, const struct draft *draft, struct
 			             .unseen = !touch->seen };
 
 		if (touch->op >= OP_OPEN) {
+			step.opened_at_once = !draft->looked_up_first[file];
 			step.size = touch->size;
 			step.ranges = ranges_to_store(launch, file, draft->cold, allocator);
 		}

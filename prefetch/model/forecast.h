@@ -15,6 +15,7 @@ struct forecast {
 	char name[STORE_NAME_SIZE];
 	int load_error; /* as from store_read; the forecast is then empty */
 	struct stat status;
+	bool shared; /* the model is from FPREFETCH_SHARED */
 	bool fading; /* its launches are among the next to leave the store, unless they are saved again */
 
 	/* Rebuilt from the guiding launches: those with the most similar command line. */

@@ -21,7 +21,9 @@ struct step {
 	uint64_t size;                         /* for OP_OPEN and OP_LOAD */
 	struct ranges ranges;                  /* for a large file; none if they are unknown */
 	uint8_t op;
-	bool unseen; /* no wrapper saw it: the loader or libc touched it */
+	bool unseen;         /* no wrapper saw it: the loader or libc touched it */
+	bool opened_at_once; /* with no lookup before. Not stored for a file with ranges */
+	uint8_t trust;       /* its launch's */
 };
 
 struct stored_launch {

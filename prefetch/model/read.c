@@ -1,5 +1,6 @@
 /* A model is untrusted. model_decode checks every byte once, so that its users need check nothing. */
 #include "prefetch/base/text.h"
+#include "prefetch/base/trust.h"
 #include "prefetch/model/format.h"
 
 #include <errno.h>
@@ -48,6 +49,7 @@ static bool take_step(struct reader *reader, struct step *ret)
 	if (flags & STEP_RANGES) {
 		ret->ranges.count = take_number(reader, MAX_FILE_RANGES);
 		ret->ranges.items = take(reader, ret->ranges.count * sizeof(struct range));
+		ret->opened_at_once = !ret->ranges.count;
 	}
 	if (flags & STEP_CHILD) {
 		ret->child = take_number(reader, MAX_MODEL_PATHS);
@@ -61,6 +63,7 @@ bool model_next_step(const struct stored_launch *launch, const uint8_t **cursor,
 	struct reader reader = { *cursor, launch->steps_end };
 	bool taken = take_step(&reader, ret);
 
+	ret->trust = trust_from_notices(launch->notices);
 	*cursor = reader.at;
 	return taken;
 }

@@ -5,7 +5,7 @@
 #include "prefetch/model/store.h"
 
 #include "prefetch/base/path.h"
-#include "prefetch/model/trust.h"
+#include "prefetch/model/ownership.h"
 
 #include <limits.h>
 #include <string.h>
@@ -25,7 +25,7 @@ enum {
 /* Under sudo, HOME may be another user's, and writable by their group. A folder of root's would break it. */
 static bool may_create_in(const struct stat *parent, bool chosen)
 {
-	return trust_is_ours(parent) ||
+	return file_is_ours(parent) ||
 	       (parent->st_mode & (S_IWGRP | S_IWOTH) && (chosen || parent->st_uid == 0));
 }
 
@@ -83,8 +83,8 @@ static int open_folder(const char *path, int flags)
 	int error = (int)sys(SYS_newfstatat, AT_FDCWD, path, &link, AT_SYMLINK_NOFOLLOW);
 	if (error)
 		return error;
-	return link.st_uid == 0 || trust_is_ours(&link) ? sys_open(AT_FDCWD, path, flags | O_DIRECTORY)
-	                                                : -EPERM;
+	return link.st_uid == 0 || file_is_ours(&link) ? sys_open(AT_FDCWD, path, flags | O_DIRECTORY)
+	                                               : -EPERM;
 }
 
 static int open_private(const struct settings *settings, enum store_access access)
@@ -101,9 +101,9 @@ static int open_private(const struct settings *settings, enum store_access acces
 		return store;
 
 	int error = sys_stat(store, "", &status);
-	if (!error && !trust_is_private(store, &status))
+	if (!error && !file_is_private(store, &status))
 		error = -EPERM;
-	if (!error && access == STORE_WRITE && !trust_is_ours(&status))
+	if (!error && access == STORE_WRITE && !file_is_ours(&status))
 		error = -EACCES;
 	if (!error)
 		return store;
@@ -242,10 +242,10 @@ static bool is_trusted(int store, int fd, const struct stat *status)
 {
 	struct stat folder;
 
-	if (trust_is_private(fd, status))
+	if (file_is_private(fd, status))
 		return true;
 	return !(status->st_mode & S_IWOTH) && !sys_stat(store, "", &folder) &&
-	       (!trust_is_ours(&folder) || trust_is_shared(store, &folder));
+	       (!file_is_ours(&folder) || file_is_shared(store, &folder));
 }
 
 static int check_header(int fd)
@@ -306,7 +306,7 @@ bool store_may_replace(int read_error, const struct stat *status)
 		return !status->st_mode;
 	/* As root may leave behind. Any other refusal may pass, and hide a good model. */
 	if (read_error == -EACCES)
-		return status->st_mode && (!trust_is_ours(status) || !(status->st_mode & S_IRUSR));
+		return status->st_mode && (!file_is_ours(status) || !(status->st_mode & S_IRUSR));
 	return !read_error || read_error == -EBADMSG;
 }
 

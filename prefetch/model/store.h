@@ -9,6 +9,7 @@
 
 /* Of a mark: a symbolic link whose target is a model's name, a slash, and whatever the mark has to say. */
 #define KNOWN_PREFIX ".known-"
+#define KNOWN_SHARED "/1" /* follows the name if the model is in a shared store */
 
 enum {
 	STORE_NAME_SIZE = 64,

@@ -1,6 +1,7 @@
 #include "prefetch/model/trim.h"
 
 #include "prefetch/base/arena.h"
+#include "prefetch/base/path.h"
 #include "prefetch/base/sort.h"
 
 #include <string.h>
@@ -74,16 +75,27 @@ static bool has_model(const struct inventory *inventory, const char *name)
 	return suffix && path_table_find(&inventory->kept, name, suffix + strlen(MODEL_SUFFIX) - name);
 }
 
+/* A mark for a model of a shared store has none here. */
+static bool is_orphan_mark(const struct inventory *inventory, const char *name)
+{
+	char target[STORE_NAME_SIZE + sizeof KNOWN_SHARED] = "";
+
+	if (sys(SYS_readlinkat, inventory->store, name, target, sizeof target - 1) <= 0)
+		return false;
+	char *rest = strchrnul(target, '/');
+	if (path_is_within(rest, KNOWN_SHARED))
+		return false;
+	*rest = '\0';
+	return !has_model(inventory, target);
+}
+
 static bool drop_orphan(void *context, const char *name)
 {
 	const struct inventory *inventory = context;
-	char target[STORE_NAME_SIZE] = "";
 	bool orphan = false;
 
-	if (store_is_mark_name(name) &&
-	    sys(SYS_readlinkat, inventory->store, name, target, sizeof target - 1) > 0) {
-		*strchrnul(target, '/') = '\0';
-		orphan = !has_model(inventory, target);
+	if (store_is_mark_name(name)) {
+		orphan = is_orphan_mark(inventory, name);
 	} else if (store_holds_launches(name) && !store_is_model_name(name)) {
 		orphan = !has_model(inventory, name);
 	}

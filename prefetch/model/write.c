@@ -53,14 +53,16 @@ void model_write_launch(struct model_writer *writer, const struct stored_launch 
 void model_write_step(struct model_writer *writer, const struct path_table *paths, const struct step *step)
 {
 	struct byte_buffer *buffer = &writer->launches;
+	/* Every reader of this version takes an empty list of ranges, where it would reject a new flag. */
+	bool has_ranges = step->ranges.count || step->opened_at_once;
 
 	put_number(writer, buffer,
 	           step->op | (step->unseen ? STEP_UNSEEN : 0) | (step->child ? STEP_CHILD : 0) |
-	                   (step->ranges.count ? STEP_RANGES : 0));
+	                   (has_ranges ? STEP_RANGES : 0));
 	put_number(writer, buffer, add_path(writer, paths->texts[step->file]));
 	if (step->op >= OP_OPEN)
 		put_number(writer, buffer, step->size);
-	if (step->ranges.count) {
+	if (has_ranges) {
 		put_number(writer, buffer, step->ranges.count);
 		put(writer, buffer, step->ranges.items, step->ranges.count * sizeof(struct range));
 	}

@@ -3,8 +3,8 @@
 import os
 import shutil
 
-from launches import ACTOR, eventually, evict, is_resident, make_files, paused, resident_pages
-from model_files import LIST, LOAD, LOOKUP, OPEN, decode, encode, model_name, model_path
+from launches import ACTOR, act, eventually, evict, is_resident, make_files, paused, resident_pages
+from model_files import LIST, LOAD, LOOKUP, OPEN, decode, encode, model_name, model_path, stored
 from sample_app import json_of
 from stores import learn, plant, require_mounts, words
 from support import BUILD, LIBRARY, ROOT, run
@@ -28,6 +28,13 @@ def test_the_product_writes_what_the_manual_describes():
     learn("second")
     data = model_path(ACTOR).read_bytes()
     assert encode(decode(data)) == data and words() == ["first", "second"]
+
+
+def test_a_step_says_whether_a_lookup_came_before_the_open(tmp_path):
+    direct, checked = make_files(tmp_path, "direct", "checked")
+    act([f"read:{direct}", f"stat:{direct}", f"stat:{checked}", f"read:{checked}"])
+    at_once = {step.path: step.opened_at_once for step in stored(ACTOR)[0].steps}
+    assert at_once[str(direct)] and not at_once[str(checked)]
 
 
 def test_the_fixture_has_every_kind_of_step():

@@ -25,6 +25,7 @@ class Step:
     unseen: bool = False
     child: str = ""
     child_command: bytes = b""
+    opened_at_once: bool = False
 
 
 @dataclass
@@ -78,9 +79,10 @@ def encode(launches):
     for launch in launches:
         steps = bytearray()
         for step in launch.steps:
-            steps += number(step.op | UNSEEN * step.unseen | CHILD * bool(step.child) | RANGES * bool(step.ranges))
+            has_ranges = bool(step.ranges) or step.opened_at_once
+            steps += number(step.op | UNSEEN * step.unseen | CHILD * bool(step.child) | RANGES * has_ranges)
             steps += path_id(step.path) + (number(step.size) if step.op >= OPEN else b"")
-            if step.ranges:
+            if has_ranges:
                 steps += number(len(step.ranges)) + b"".join(struct.pack("<II", *pair) for pair in step.ranges)
             if step.child:
                 steps += path_id(step.child) + step.child_command
@@ -113,6 +115,7 @@ class Reader:
             step.size = self.number()
         if flags & RANGES:
             step.ranges = list(struct.iter_unpack("<II", self.take(8 * self.number())))
+            step.opened_at_once = not step.ranges
         if flags & CHILD:
             step.child, step.child_command = paths[self.number()], self.take(64)
         return step

@@ -3,10 +3,10 @@
 
 #include "prefetch/base/sys.h"
 
-bool trust_is_ours(const struct stat *status);
+bool file_is_ours(const struct stat *status);
 
 /* Whether anybody but the owner can write to it, by way of its group or otherwise. `fd` may be O_PATH. */
-bool trust_is_shared(int fd, const struct stat *status);
+bool file_is_shared(int fd, const struct stat *status);
 
 /* Whether only this user or root can have written it. */
-bool trust_is_private(int fd, const struct stat *status);
+bool file_is_private(int fd, const struct stat *status);

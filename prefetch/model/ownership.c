@@ -3,7 +3,7 @@
  * such a group is recognized from /etc/passwd and /etc/group: it is the user's primary group, bears their
  * name and has no other member. If only a directory service knows the group, it must bear their number.
  */
-#include "prefetch/model/trust.h"
+#include "prefetch/model/ownership.h"
 
 #include "prefetch/base/text.h"
 
@@ -82,12 +82,12 @@ static bool may_have_access_list(int fd)
 	return size != -ENODATA && size != -EOPNOTSUPP;
 }
 
-bool trust_is_ours(const struct stat *status)
+bool file_is_ours(const struct stat *status)
 {
 	return status->st_uid == sys(SYS_geteuid);
 }
 
-bool trust_is_shared(int fd, const struct stat *status)
+bool file_is_shared(int fd, const struct stat *status)
 {
 	if (status->st_mode & S_IWOTH)
 		return true;
@@ -95,7 +95,7 @@ bool trust_is_shared(int fd, const struct stat *status)
 	       (!is_own_group(status->st_uid, status->st_gid) || may_have_access_list(fd));
 }
 
-bool trust_is_private(int fd, const struct stat *status)
+bool file_is_private(int fd, const struct stat *status)
 {
-	return (status->st_uid == 0 || trust_is_ours(status)) && !trust_is_shared(fd, status);
+	return (status->st_uid == 0 || file_is_ours(status)) && !file_is_shared(fd, status);
 }
