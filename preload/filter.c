@@ -25,13 +25,13 @@
 static const uint16_t calls_that_must_work[] = { SYS_close,  SYS_exit,   SYS_futex,
 	                                         SYS_getpid, SYS_munmap, SYS_rt_sigprocmask };
 static const uint16_t calls_that_may_fail[] = {
-	SYS_clock_gettime, SYS_clone,   SYS_close_range, SYS_faccessat, SYS_fadvise64, SYS_fchmod,
-	SYS_fchmodat,      SYS_fcntl,   SYS_flock,       SYS_fstatfs,   SYS_ftruncate, SYS_getcwd,
-	SYS_getdents64,    SYS_geteuid, SYS_getresgid,   SYS_getresuid, SYS_getrusage, SYS_gettid, SYS_getxattr,
-	SYS_kill,          SYS_lseek,   SYS_mkdirat,     SYS_mmap,      SYS_mremap,    SYS_newfstatat,
-	SYS_openat,        SYS_openat2, SYS_prctl,       SYS_pread64,   SYS_read,      SYS_readlinkat,
-	SYS_renameat,      SYS_statx,   SYS_symlinkat,   SYS_tgkill,    SYS_unlinkat,  SYS_utimensat,
-	SYS_write,
+	SYS_clock_gettime, SYS_clone,    SYS_close_range, SYS_faccessat, SYS_fadvise64, SYS_fchmod,
+	SYS_fchmodat,      SYS_fcntl,    SYS_flock,       SYS_fstatfs,   SYS_ftruncate, SYS_getcwd,
+	SYS_getdents64,    SYS_geteuid,  SYS_getresgid,   SYS_getresuid, SYS_getrusage, SYS_gettid,
+	SYS_getxattr,      SYS_kill,     SYS_lseek,       SYS_mkdirat,   SYS_mmap,      SYS_mremap,
+	SYS_newfstatat,    SYS_openat,   SYS_openat2,     SYS_prctl,     SYS_pread64,   SYS_read,
+	SYS_readlinkat,    SYS_renameat, SYS_statx,       SYS_symlinkat, SYS_tgkill,    SYS_unlinkat,
+	SYS_utimensat,     SYS_write,
 };
 
 enum fate { ALLOWED, REFUSED, HARMED };
