@@ -2,6 +2,7 @@ command_sources = []
 subdir('cli/common')
 subdir('cli/bench')
 subdir('cli/doctor')
+subdir('cli/record')
 subdir('cli/report')
 subdir('cli/run')
 subdir('cli/simulate')

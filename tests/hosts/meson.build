@@ -3,6 +3,7 @@ libdl = cc.find_library('dl', required: false)
 
 executable('actor', 'actor.c', dependencies: libdl)
 executable('saboteur', 'saboteur.c', dependencies: dependency('threads'))
+executable('scatter', 'scatter.c', dependencies: dependency('threads'))
 
 executable('caller', 'caller.c', include_directories: root_include, dependencies: libdl)
 executable('confine', 'confine.c')

@@ -20,6 +20,7 @@ test_packages=(
 	libfuse3-dev
 	make
 	man-db
+	musl-tools
 	openssh-sftp-server
 	python3-pytest
 	sqlite3

@@ -6,6 +6,7 @@
 /* clang-format off */
 #define COMMANDS(X) \
 	X(run) \
+	X(record) \
 	X(bench) \
 	X(report) \
 	X(simulate) \

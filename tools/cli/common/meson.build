@@ -2,6 +2,7 @@ thread_source = files('thread.c')
 command_sources += thread_source + files(
   'command.c',
   'display.c',
+  'exec.c',
   'html.c',
   'input.c',
   'json.c',

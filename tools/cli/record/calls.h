@@ -1,0 +1,23 @@
+/* Turns the system calls of a traced process into the events of its recording. */
+#pragma once
+
+#include "tools/cli/record/recording.h"
+
+struct span {
+	uint64_t start, end;
+};
+
+/* What holds from one exec of a process to the next, for all its threads. */
+struct image {
+	struct recording *recording; /* NULL if it is not being learned */
+	int memory;
+	struct span glibc;     /* the addresses of its code */
+	record_id folder;      /* the working directory, when it could last be read */
+	struct span *mappings; /* large file mappings, whose use must be surveyed before they go */
+	size_t mapping_count, mapping_capacity;
+};
+
+/* Returns false if the call works as it should only when the thread is not traced. */
+bool call_enter(struct image *image, pid_t thread, const struct call *call);
+
+void call_exit(struct image *image, pid_t thread, const struct call *call);
