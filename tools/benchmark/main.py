@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Callable
 
-from cases import change, cold, reach, stories, warm
+from cases import change, cold, images, nfs, reach, stories, warm
 from options import WORKLOADS, Options
 from samples import Journal
 from storage.scratch import enter_scratch
@@ -19,6 +19,8 @@ from system import say
 Cases = dict[str, Callable[[Options], None]]
 
 COLD: Cases = {
+    "nfs": nfs.nfs,
+    **{name: partial(images.compare, name=name) for name in images.COMPARISONS},
     **{storage: partial(cold.workloads, storage=storage) for storage in cold.MODES},
     "no-advice": cold.no_advice,
     "ranks": cold.ranks,

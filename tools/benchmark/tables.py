@@ -10,8 +10,11 @@ ABSENT = "-"
 
 
 def print_table(title: str, header: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
+    body = list(lines)
+    if not body:
+        return
     print(f"\n{title}\n")
-    for cells in header, ["---"] * len(header), *lines:
+    for cells in header, ["---"] * len(header), *body:
         print(f"| {' | '.join(cells)} |")
     print(flush=True)
 
