@@ -46,6 +46,6 @@ libfprefetch = shared_library(
     '-Wl,-Bsymbolic-functions', # execl must reach our execv, not one that the host defines
   ],
   link_depends: 'versions.map',
-  dependencies: [urcu_headers, cc.find_library('dl', required: false)],
+  dependencies: urcu_headers,
   install: true,
 )

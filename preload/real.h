@@ -18,8 +18,6 @@ enum real_function {
 
 extern void *real_functions[REAL_COUNT];
 
-#define real_resolve_all symbols_init
-
 void *real_resolve(enum real_function function);
 
 /* Each is looked up at its first call: most programs use a few, and a start should not pay for the rest. */

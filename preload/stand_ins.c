@@ -62,15 +62,15 @@ static ssize_t own_preadv2(long fd, void *parts, long count, off_t offset, long 
  */
 static pid_t own_fork(void)
 {
-	const long flags = CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID | SIGCHLD;
 	struct robust_list_head *mutexes = NULL;
 	pid_t *cached_id = NULL;
 	size_t size = 0;
 
-	if (sys(__NR_prctl, PR_GET_TID_ADDRESS, &cached_id) < 0 || !cached_id)
+	if (sys(__NR_prctl, PR_GET_TID_ADDRESS, &cached_id) < 0)
 		return (pid_t)NEXT(fork)(0);
 	sys(__NR_get_robust_list, 0, &mutexes, &size);
 
+	long flags = SIGCHLD | (cached_id ? CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID : 0);
 	/* x86-64 takes the address fourth and aarch64 fifth. The other is ignored without CLONE_SETTLS. */
 	pid_t child = (pid_t)NEXT(syscall)(__NR_clone, flags, NULL, NULL, cached_id, cached_id);
 	if (child == 0 && mutexes) {

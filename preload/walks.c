@@ -46,14 +46,37 @@ static int look_up_for_glob(const char *path, struct stat *status, int flags)
 	return result < 0 ? -1 : 0;
 }
 
-static int stat_for_glob(const char *path, struct stat *status)
-{
-	return look_up_for_glob(path, status, 0);
-}
-
 static int lstat_for_glob(const char *path, struct stat *status)
 {
 	return look_up_for_glob(path, status, AT_SYMLINK_NOFOLLOW);
+}
+
+static bool old_glob_finds(const char *path)
+{
+	__typeof__(&glob) old_glob = symbols_find_in(LIBC_NAME, "glob", OLD_VERSION);
+	__typeof__(&globfree) release = symbols_find_in(LIBC_NAME, "globfree", CURRENT_VERSION);
+	glob_t found;
+
+	if (old_glob(path, GLOB_NOESCAPE, NULL, &found) != 0)
+		return false;
+	release(&found);
+	return true;
+}
+
+/*
+ * The older glob calls this in place of lstat too. Left to itself, it finds dangling links in some releases
+ * of glibc and not in others, so it is asked. Otherwise glob only wants to know of a folder, and a link is
+ * none.
+ */
+static int stat_for_glob(const char *path, struct stat *status)
+{
+	if (!look_up_for_glob(path, status, 0))
+		return 0;
+
+	int error = errno;
+	bool found = !lstat_for_glob(path, status) && old_glob_finds(path);
+	errno = error;
+	return found ? 0 : -1;
 }
 
 static void copy_functions(glob_t *to, const glob_t *from)

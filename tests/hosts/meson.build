@@ -6,6 +6,9 @@ executable('saboteur', 'saboteur.c', dependencies: dependency('threads'))
 executable('scatter', 'scatter.c', dependencies: dependency('threads'))
 
 executable('caller', 'caller.c', include_directories: root_include, dependencies: libdl)
+executable('walker', 'walker.c', dependencies: libdl)
+executable('starter', 'starter.c', include_directories: root_include, dependencies: dependency('threads'))
+executable('prober', 'prober.c', dependencies: libdl)
 executable('confine', 'confine.c')
 shared_library('neighbour', 'neighbour.c', c_args: '-U_FORTIFY_SOURCE', dependencies: libdl)
 executable(

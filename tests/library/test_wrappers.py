@@ -60,10 +60,8 @@ UNRECORDED_PATHS = {"chroot", "umount", "umount2"}
 
 # Everything else in libc may use thread-local storage, which the library's threads lack.
 STATELESS_IMPORTS = re.compile(r"(__)?(mem(r?chr|cmp|cpy|move|set)|str(n?cmp|n?len|r?chr|chrnul|c?spn|str))(_chk)?"
-                               r"|bcmp|getpagesize|gnu_get_libc_version|__stack_chk_(fail|guard)")
-HOST_THREAD_IMPORTS = {"__errno_location", "__register_atfork", "dirfd", "on_exit", "__lsan_do_leak_check", "dlerror",
-                       "dlsym", "getauxval", "environ",
-                       "__environ", "__getauxval"}
+                               r"|bcmp|getpagesize|__stack_chk_(fail|guard)")
+HOST_THREAD_IMPORTS = {"__errno_location", "dirfd", "getauxval", "environ", "__environ"}
 
 
 @pytest.fixture
