@@ -3,9 +3,12 @@
 #include "prefetch/base/arena.h"
 #include "prefetch/base/sort.h"
 #include "prefetch/base/text.h"
+#include "prefetch/base/trust.h"
+#include "prefetch/heritage.h"
 #include "prefetch/model/history.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 /* How far a file's use may stray from its stored ranges before they are replaced. */
 enum {
@@ -35,16 +38,21 @@ static bool ranges_are_news(const struct touch *touch, const struct expectation 
 	                                             (touch->mapped ? TOLERATED_MAPPED_BLOCKS : 0);
 }
 
-static bool is_news(const struct launch *launch, file_id file, bool cold)
+static bool is_news(const struct heritage *heritage, file_id file, bool cold)
 {
+	const struct launch *launch = heritage->launch;
 	const struct forecast *forecast = launch->forecast;
 	const struct expectation *expected = forecast_expectation(forecast, file);
 	const struct touch *touch = launch_touch(launch, file);
 
 	if (!touch_is_learned(touch))
 		return false;
+	bool inherited = heritage_includes(heritage, file);
 	if (!forecast_foresaw(forecast, file) || touch->op > expected->step.op ||
-	    touch->child != expected->step.child)
+	    (touch->child != expected->step.child && (touch->child || !inherited)))
+		return true;
+	/* Saved without the mark, it can be unlearned when it goes out of use. */
+	if (expected->step.traced && !inherited && forecast->exact)
 		return true;
 	/* `sh -c A` and `sh -c B` may touch the same files, and differ only in what they tell their child. */
 	if (touch->child && !forecast->exact &&
@@ -55,12 +63,13 @@ static bool is_news(const struct launch *launch, file_id file, bool cold)
 
 bool learn_was_surprised(const struct launch *launch, bool cold)
 {
+	struct heritage heritage = heritage_of(launch);
 	size_t left = launch->touch_count;
 
 	if (lasting_notices(launch) & ~expected_notices(launch->forecast))
 		return true;
 	for (file_id file = PROGRAM_FILE; left && file < launch->touch_capacity; file++) {
-		if (is_news(launch, file, cold))
+		if (is_news(&heritage, file, cold))
 			return true;
 		left -= launch->touches[file].order != 0;
 	}
@@ -70,14 +79,19 @@ bool learn_was_surprised(const struct launch *launch, bool cold)
 bool learn_was_misled(const struct launch *launch)
 {
 	const struct forecast *forecast = launch->forecast;
+	struct heritage heritage = heritage_of(launch);
+	uint32_t notices = lasting_notices(launch);
 
-	if (forecast->fading || expected_notices(forecast) & ~lasting_notices(launch))
-		return true;
-	for (file_id file = PROGRAM_FILE; file <= forecast->support.file_count; file++)
-		if (forecast_foresaw(forecast, file) && !touch_is_learned(launch_touch(launch, file)) &&
-		    (launch->surveyed || !forecast->expected[file].step.unseen))
+	for (file_id file = PROGRAM_FILE; file <= forecast->support.file_count; file++) {
+		const struct step *step = &forecast->expected[file].step;
+
+		if (heritage_includes(&heritage, file))
+			notices |= trust_to_notices(step->trust);
+		else if (forecast_foresaw(forecast, file) && !touch_is_learned(launch_touch(launch, file)) &&
+		         (launch->surveyed || !step->unseen))
 			return true;
-	return false;
+	}
+	return forecast->fading || expected_notices(forecast) & ~notices;
 }
 
 uint64_t learn_progress(const struct launch *launch)
@@ -94,21 +108,10 @@ uint64_t learn_progress(const struct launch *launch)
 	return progress;
 }
 
-/* A warm cache inflates what a mapping seems to use, and a cold launch's threads vary it. */
-static struct ranges ranges_to_store(const struct launch *launch, file_id file, bool cold,
-                                     struct allocator *allocator)
+static struct ranges unite(struct ranges used, struct ranges known, struct allocator *allocator)
 {
-	const struct expectation *expected = forecast_expectation(launch->forecast, file);
-	const struct touch *touch = &launch->touches[file];
-	struct ranges used = touch_ranges(touch), known = expected->step.ranges;
-	bool comparable = known.count && touch->size == expected->step.size;
-
-	if (!comparable || (used.count && !(touch->mapped && expected->cold && launch->forecast->exact)))
-		return used;
-	if (!used.count || !cold)
-		return known;
-
 	struct range_builder both = { 0 };
+
 	for (size_t i = 0; i < used.count + known.count; i++) {
 		struct range range = i < used.count ? used.items[i] : known.items[i - used.count];
 
@@ -119,6 +122,9 @@ static struct ranges ranges_to_store(const struct launch *launch, file_id file, 
 }
 
 struct draft {
+	const struct launch *launch;
+	struct heritage heritage;
+	bool cold, traced;
 	struct stored_launch header;
 	struct placed {
 		uint64_t order;
@@ -126,28 +132,83 @@ struct draft {
 	} * files;
 	size_t count;
 	bool *looked_up_first; /* by file */
-	bool cold;
 };
 
-static int make_draft(const struct launch *launch, bool cold, struct allocator *allocator, struct draft *ret)
+/*
+ * A warm cache inflates what a mapping seems to use, and a cold launch's threads vary it. Of an inherited
+ * file the launch has seen only some of the use.
+ */
+static struct ranges ranges_to_store(const struct draft *draft, file_id file, struct allocator *allocator)
 {
+	const struct forecast *forecast = draft->launch->forecast;
+	const struct expectation *expected = forecast_expectation(forecast, file);
+	const struct touch *touch = &draft->launch->touches[file];
+	struct ranges used = touch_ranges(touch), known = expected->step.ranges;
+	bool comparable = known.count && touch->size == expected->step.size && !draft->traced;
+	bool adds_up = (touch->mapped && expected->cold && forecast->exact) ||
+	               heritage_includes(&draft->heritage, file);
+
+	if (!comparable || (used.count && !adds_up))
+		return used;
+	return used.count && (draft->cold || !touch->mapped) ? unite(used, known, allocator) : known;
+}
+
+/* Room in an order for the inherited steps that follow it. */
+enum { HEIR_BITS = 17 };
+_Static_assert(MAX_MODEL_PATHS <= 1 << HEIR_BITS, "any number of steps may be inherited in a row");
+
+/* Each goes after the step that it followed before. */
+static int place_inherited(struct draft *draft, struct allocator *allocator)
+{
+	const struct forecast *forecast = draft->launch->forecast;
+	uint64_t *stops = allocate(allocator, forecast->support.file_count * sizeof *stops);
+	uint64_t order = draft->launch->touches[PROGRAM_FILE].order << HEIR_BITS;
+	size_t count = 0, inherited = 0;
+
+	if (!stops)
+		return -ENOMEM;
+	for (file_id file = PROGRAM_FILE + 1; file <= forecast->support.file_count; file++) {
+		if (forecast->expected[file].step.file)
+			stops[count++] = (uint64_t)forecast->expected[file].rank << 32 | file;
+		inherited += heritage_includes(&draft->heritage, file);
+	}
+	if (inherited)
+		sort(stops, count, sizeof *stops, compare_keys);
+	for (size_t i = 0; inherited && i < count; i++) {
+		file_id file = route_file(stops[i]);
+		const struct touch *touch = launch_touch(draft->launch, file);
+
+		if (heritage_includes(&draft->heritage, file)) {
+			draft->files[draft->count++] = (struct placed){ ++order, file };
+			draft->header.notices |= trust_to_notices(forecast->expected[file].step.trust);
+		} else if (touch->order) {
+			order = touch->order << HEIR_BITS;
+		}
+	}
+	return 0;
+}
+
+static int fill_draft(struct draft *draft, struct allocator *allocator)
+{
+	const struct launch *launch = draft->launch;
 	const struct identity *identity = launch->identity;
 	const struct forecast *forecast = launch->forecast;
 
-	*ret = (struct draft){ .files = allocate(allocator, launch->touch_count * sizeof *ret->files),
-		               .looked_up_first = allocate(allocator, launch->touch_capacity),
-		               .cold = cold };
-	if (!ret->files || !ret->looked_up_first)
+	draft->files = allocate(allocator,
+	                        (launch->touch_count + forecast->support.file_count) * sizeof *draft->files);
+	draft->looked_up_first = allocate(allocator, launch->touch_capacity);
+	if (!draft->files || !draft->looked_up_first)
 		return -ENOMEM;
 	for (size_t i = launch->access_count; i--;) {
 		const struct event *event = recorder_event(launch->recorder, launch->accesses[i].event);
 
-		ret->looked_up_first[launch->accesses[i].file] = event && event->kind != EVENT_OPEN;
+		draft->looked_up_first[launch->accesses[i].file] = event && event->kind != EVENT_OPEN;
 	}
-	ret->header = (struct stored_launch){
+	draft->header = (struct stored_launch){
 		.id = text_hash(&identity->start_time, sizeof identity->start_time, identity->pid),
 		.time = identity->start_time / SECOND,
-		.cold = cold || (forecast->exact && forecast->expected[PROGRAM_FILE].cold),
+		.cold = draft->cold ||
+		        (!draft->traced && forecast->exact && forecast->expected[PROGRAM_FILE].cold),
 		.notices = notices_bits(&launch->recorder->notices),
 		.command = &identity->command,
 	};
@@ -155,70 +216,94 @@ static int make_draft(const struct launch *launch, bool cold, struct allocator *
 		const struct touch *touch = &launch->touches[file];
 		const char *path = touch_is_learned(touch) ? forecast->model.paths.texts[file] : NULL;
 
-		if (path)
-			ret->files[ret->count++] = (struct placed){ touch->order, file };
+		if (path && (file == PROGRAM_FILE || !heritage_includes(&draft->heritage, file)))
+			draft->files[draft->count++] = (struct placed){ touch->order << HEIR_BITS, file };
 		if (path && touch->seen)
-			ret->header.digest += text_hash(path, strlen(path), 0);
+			draft->header.digest += text_hash(path, strlen(path), 0);
 	}
-	sort(ret->files, ret->count, sizeof *ret->files, compare_keys);
-	return 0;
+	int error = place_inherited(draft, allocator);
+	sort(draft->files, draft->count, sizeof *draft->files, compare_keys);
+	draft->count = MIN(draft->count, MAX_LAUNCH_PATHS);
+	return error;
 }
 
-static int encode(const struct launch *launch, const struct draft *draft, struct allocator *allocator,
-                  struct model_writer *writer)
+static struct step make_step(const struct draft *draft, file_id file, struct allocator *allocator)
 {
-	const struct path_table *paths = &launch->forecast->model.paths;
+	const struct touch *touch = launch_touch(draft->launch, file);
+	struct step step = { file, .traced = draft->traced };
+
+	if (heritage_includes(&draft->heritage, file))
+		step = forecast_expectation(draft->launch->forecast, file)->step;
+	step.op = MAX(step.op, touch->op);
+	step.unseen = !touch->seen;
+	if (touch->child) {
+		step.child = touch->child;
+		step.child_command = touch->child_command;
+	}
+	if (touch->op >= OP_OPEN) {
+		step.opened_at_once = !draft->looked_up_first[file];
+		step.size = touch->size;
+		step.ranges = ranges_to_store(draft, file, allocator);
+	}
+	return step;
+}
+
+static int encode(const struct draft *draft, struct allocator *allocator, struct model_writer *writer)
+{
+	const struct path_table *paths = &draft->launch->forecast->model.paths;
 
 	model_writer_init(writer, allocator, paths->texts[PROGRAM_FILE]);
 	model_write_launch(writer, &draft->header);
 	for (size_t i = 0; i < draft->count; i++) {
-		file_id file = draft->files[i].file;
-		const struct touch *touch = &launch->touches[file];
-		struct step step = { file, touch->child, touch->child_command, .op = touch->op,
-			             .unseen = !touch->seen };
+		struct step step = make_step(draft, draft->files[i].file, allocator);
 
-		if (touch->op >= OP_OPEN) {
-			step.opened_at_once = !draft->looked_up_first[file];
-			step.size = touch->size;
-			step.ranges = ranges_to_store(launch, file, draft->cold, allocator);
-		}
 		model_write_step(writer, paths, &step);
 	}
 	return model_writer_finish(writer);
 }
 
 /* Makes a model of the launch alone, or of as much of its start as fits in one. */
-static int make_model(const struct launch *launch, struct draft *draft, struct arena *arena,
-                      struct model *ret)
+static int make_model(struct draft *draft, struct arena *arena, struct model *ret)
 {
 	struct model_writer writer;
 	int error;
 
-	while ((error = encode(launch, draft, &arena->allocator, &writer)) == -EFBIG) {
+	while ((error = encode(draft, &arena->allocator, &writer)) == -EFBIG) {
 		arena_release(arena);
 		draft->count /= 2;
-		ADD(launch->recorder->heartbeat, 1);
+		ADD(draft->launch->recorder->heartbeat, 1);
 	}
 	model_init(ret, &arena->allocator);
 	return error ? error : model_decode(ret, writer.output.bytes, writer.output.size);
 }
 
-int learn_save(const struct launch *launch, bool cold)
+static int save(struct draft *draft)
 {
+	const struct launch *launch = draft->launch;
 	struct arena scratch, output;
-	struct draft draft;
 	struct model fresh;
-	struct addition addition = { &launch->identity->settings, &fresh, &launch->forecast->model, cold,
-		                     .heartbeat = &launch->recorder->heartbeat };
+	struct addition addition = { &launch->identity->settings, &fresh,
+		                     &launch->forecast->model,    draft->cold,
+		                     .supersedes = draft->traced, .heartbeat = &launch->recorder->heartbeat };
 
 	arena_init(&scratch);
 	arena_init(&output);
-	int error = make_draft(launch, cold, &scratch.allocator, &draft);
+	int error = fill_draft(draft, &scratch.allocator);
 	if (!error)
-		error = make_model(launch, &draft, &output, &fresh);
+		error = make_model(draft, &output, &fresh);
 	if (!error)
 		error = history_add(&addition);
 	arena_release(&output);
 	arena_release(&scratch);
 	return error;
+}
+
+int learn_save(const struct launch *launch, bool cold)
+{
+	return save(&(struct draft){ launch, heritage_of(launch), cold });
+}
+
+int learn_save_traced(const struct launch *launch, bool cold)
+{
+	return save(&(struct draft){ launch, .cold = cold, .traced = true });
 }

@@ -17,3 +17,6 @@ uint64_t learn_progress(const struct launch *launch);
 /* Adds the launch to whatever model is stored by now, replacing its own earlier saves. Returns 0 or -errno.
  */
 int learn_save(const struct launch *launch, bool cold);
+
+/* The same for a launch that was seen whole, which takes the place of its command's earlier ones. */
+int learn_save_traced(const struct launch *launch, bool cold);

@@ -4,6 +4,7 @@ urcu_headers = dependency('liburcu-cds').partial_dependency(compile_args: true, 
 prefetch_sources = files(
   'doze.c',
   'engine.c',
+  'heritage.c',
   'learn.c',
   'log.c',
   'log_writer.c',

@@ -23,6 +23,7 @@ struct step {
 	uint8_t op;
 	bool unseen;         /* no wrapper saw it: the loader or libc touched it */
 	bool opened_at_once; /* with no lookup before. Not stored for a file with ranges */
+	bool traced;         /* so far only `fprefetch record` has been able to see it */
 	uint8_t trust;       /* its launch's */
 };
 

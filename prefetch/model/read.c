@@ -40,9 +40,12 @@ static uint64_t take_number(struct reader *reader, uint64_t most)
 
 static bool take_step(struct reader *reader, struct step *ret)
 {
+	const uint8_t *start = reader->at;
 	uint64_t flags = take_number(reader, STEP_FLAGS);
 
-	*ret = (struct step){ .op = flags & STEP_OP, .unseen = flags & STEP_UNSEEN };
+	*ret = (struct step){ .op = flags & STEP_OP,
+		              .unseen = flags & STEP_UNSEEN,
+		              .traced = reader->at - start > 1 };
 	ret->file = take_number(reader, MAX_MODEL_PATHS);
 	if (ret->op >= OP_OPEN)
 		ret->size = take_number(reader, INT64_MAX);

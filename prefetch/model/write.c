@@ -55,10 +55,14 @@ void model_write_step(struct model_writer *writer, const struct path_table *path
 	struct byte_buffer *buffer = &writer->launches;
 	/* Every reader of this version takes an empty list of ranges, where it would reject a new flag. */
 	bool has_ranges = step->ranges.count || step->opened_at_once;
+	uint8_t flags = step->op | (step->unseen ? STEP_UNSEEN : 0) | (step->child ? STEP_CHILD : 0) |
+	                (has_ranges ? STEP_RANGES : 0);
 
-	put_number(writer, buffer,
-	           step->op | (step->unseen ? STEP_UNSEEN : 0) | (step->child ? STEP_CHILD : 0) |
-	                   (has_ranges ? STEP_RANGES : 0));
+	/* Likewise, it takes a number that is written with a byte to spare. */
+	if (step->traced)
+		put(writer, buffer, (uint8_t[]){ flags | 0x80, 0 }, 2);
+	else
+		put_number(writer, buffer, flags);
 	put_number(writer, buffer, add_path(writer, paths->texts[step->file]));
 	if (step->op >= OP_OPEN)
 		put_number(writer, buffer, step->size);

@@ -66,7 +66,7 @@ const struct command record_command = {
 	.summary =
 	        "Learn a program in one traced launch, even a static or Go program.\n"
 	        "Ctrl-C also ends the recording, and saves it. 'run' and 'warm' then use what was learned.",
-	.example = "fprefetch record --for 10 -- ./server",
+	.example = "fprefetch record -- python3 -c 'import json'",
 	.options = options,
 	.takes_command = true,
 	.run = record,

@@ -253,7 +253,7 @@ static void save(struct recording *recording)
 		if (touch_is_learned(touch) && touch->op >= OP_OPEN)
 			learned.bytes += ranges_cost(touch_ranges(touch), touch->size);
 	}
-	outcome_note_save(recording_program(recording), learned, learn_save(launch, recording->cold));
+	outcome_note_save(recording_program(recording), learned, learn_save_traced(launch, recording->cold));
 }
 
 void recording_release(struct recording *recording)
