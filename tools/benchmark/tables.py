@@ -33,9 +33,10 @@ def over(rows: Iterable[Row], top: str, bottom: str, of: Figure = seconds) -> st
     return f"{ratio(pairs):.2f}" if pairs else ABSENT
 
 
-def worst(table: Table, top: str, bottom: str, of: Figure = seconds) -> str:
-    """The workload for which top / bottom is highest."""
-    each = {name: ratio([(of(row[top]), of(row[bottom]))]) for name, row in table.items() if {top, bottom} <= set(row)}
+def worst(table: Table, top: str, bottom: str) -> str:
+    """The workload for which the time of top / bottom is highest."""
+    each = {name: ratio([(seconds(row[top]), seconds(row[bottom]))])
+            for name, row in table.items() if top in row and bottom in row}
     if not each:
         return ABSENT
     name = max(each, key=lambda name: each[name].value)

@@ -1,7 +1,6 @@
 """Launches on `net` that are unlike the one learned from, or unlike the six workloads."""
 
 import contextlib
-import csv
 import os
 import shutil
 from dataclasses import replace
@@ -11,14 +10,16 @@ from typing import Iterator
 from baselines import replay
 from cache import c_program
 from estimates import mean, ratio
-from launches import Way
+from launches import Way, launch
 from options import WORKLOADS, Options
 from samples import Row, describe, sizes
-from storage.emulated import HOME, cold_turns, install, launch_cold
+from storage.emulated import HOME, ROOT, cold, cold_turns, install, launch_cold
+from storage.request_log import REQUEST_LOG, tally_requests
 from storage.trees import main_tree
 from system import sh
 from tables import gap_closed, over, print_measures
 
+TITLE = "changed and unusual launches"
 MEGABYTE = 1 << 20
 SCRIPTS = {
     "frames.py": "import sys, pandas\nprint(pandas.Series([len(sys.argv)]).sum())\n",
@@ -56,7 +57,7 @@ def search_path(options: Options) -> None:
         plain = Way(WORKLOADS["gdb"], {"LD_LIBRARY_PATH": folders})
         ways = {"cold": plain, "replay": replay("net", plain), "run": learned_in("store", plain)}
         row = cold_turns(options, "gdb, 30 folders", "net", ways)
-    print_measures("gdb with 30 folders to search", {"run / replay": over([row], "run", "replay")})
+    print_measures(TITLE, {"gdb with 30 folders to search: `run`'s time / replay's": over([row], "run", "replay")})
 
 
 def changed_command(options: Options) -> None:
@@ -66,12 +67,13 @@ def changed_command(options: Options) -> None:
         script = ["/usr/bin/python3", "/srv/case/frames.py"]
         for name, before, after in [
             ("g++", WORKLOADS["g++"], ["/usr/bin/g++", "/srv/case/other.cpp", "-o", "/tmp/other"]),
-            ("script", [*script, "one"], [*script, "two"]),
+            ("frames.py", [*script, "one"], [*script, "two"]),
         ]:
             changed = Way(after, learned_in(f"{name}-before", Way(before)).env).setting(FPREFETCH_MODE="frozen").run()
             ways = {"cold": Way(after), "same": learned_in(name, Way(after)), "changed": changed}
-            shares[name] = gap_closed(cold_turns(options, name, "net", ways), "changed", "same")
-    print_measures("a changed command line: share of the saving that is kept", shares)
+            row = cold_turns(options, name, "net", ways)
+            shares[f"another argument for {name}: share of the saving kept"] = gap_closed(row, "changed", "same")
+    print_measures(TITLE, shares)
 
 
 def two_scripts(options: Options) -> None:
@@ -86,9 +88,10 @@ def two_scripts(options: Options) -> None:
                     rows[name][mode] += samples
     measures = {}
     for name, row in rows.items():
-        measures[f"{name}: share of the saving that is kept"] = gap_closed(row, "shared", "alone")
-        measures[f"{name}: bytes / cold's"] = over([row], "shared", "cold", sizes)
-    print_measures("two scripts taking turns", measures)
+        measures[f"{name}, in turns with another script: share of the saving kept"] = gap_closed(
+            row, "shared", "alone")
+        measures[f"{name}, in turns: bytes / cold's"] = over([row], "shared", "cold", sizes)
+    print_measures(TITLE, measures)
 
 
 def upgrade(options: Options) -> None:
@@ -109,8 +112,10 @@ def upgrade(options: Options) -> None:
                 way = {"cold": plain, "fresh": fresh}.get(mode, upgraded)
                 options.journal.add(row, "upgrade", mode, launch_cold("net", way))
     describe("upgrade", row)
-    print_measures("after an upgrade", {"first launch / cold": over([row], "first", "cold"),
-                                        "third launch: share of the saving": gap_closed(row, "third", "fresh")})
+    print_measures(TITLE, {
+        "numpy has moved, under pandas: first launch's time / cold's": over([row], "first", "cold"),
+        "numpy has moved: share of the saving kept at the third launch": gap_closed(row, "third", "fresh"),
+    })
 
 
 def write_many_files(folder: Path, count: int, size: int) -> None:
@@ -146,10 +151,10 @@ def scale(options: Options) -> None:
                     memory[count].append((peak_bytes() - plain_peak) / count)
                     options.journal.write(f"{count} files", "shim", seconds=sample.seconds,
                                           memory=peak_bytes() - plain_peak)
-    print_measures("many files, shim", {
-        "MB of resident memory added at 2,000 files": f"{mean([each * 2000 / 1e6 for each in memory[2000]]):.2f}",
-        "time per file, 20,000 files / 2,000": f"{ratio([(times[20000], times[2000])]):.2f}",
-        "memory per file, 20,000 files / 2,000": f"{ratio([(memory[20000], memory[2000])]):.2f}",
+    print_measures(TITLE, {
+        "2,000 files, shim: MB of memory added": f"{mean([each * 2000 / 1e6 for each in memory[2000]]):.2f}",
+        "20,000 files / 2,000: time per file": f"{ratio([(times[20000], times[2000])]):.2f}",
+        "20,000 files / 2,000: memory per file": f"{ratio([(memory[20000], memory[2000])]):.2f}",
     })
 
 
@@ -176,8 +181,9 @@ def little_memory(options: Options) -> None:
         plain = Way([*many_files(folder, 500, MEGABYTE // 2), "500"], confine=join)
         run = learned_in("store", plain)
         row = cold_turns(options, "250 MiB under 64", "net", {"cold": plain, "run": run})
-        launch_cold("net", run.setting(FPREFETCH_LOG="/home/user/log"))
-    with open(HOME / "user/log", newline="") as log:
-        fetched = sum(int(line["bytes"]) for line in csv.DictReader(log, delimiter="\t") if line["event"] == "predict")
-    print_measures("250 MiB of files in a 64 MiB cgroup",
-                   {"run / cold": over([row], "run", "cold"), "share of the limit fetched": f"{fetched / limit:.0%}"})
+        with cold("net", REQUEST_LOG):
+            fetched = tally_requests(launch(ROOT, run).pid).ahead["bytes"]
+    print_measures(TITLE, {
+        "250 MiB of files in a 64 MiB cgroup: `run`'s time / cold's": over([row], "run", "cold"),
+        "250 MiB of files in a 64 MiB cgroup: share of the limit fetched": f"{fetched / limit:.0%}",
+    })

@@ -3,12 +3,13 @@
 from typing import Callable
 
 from baselines import replay
+from cases.change import TITLE
 from estimates import share_kept
 from launches import Way, ignore_advice
 from options import WORKLOADS, Options
 from samples import Table, requests, seconds, sizes
 from storage.emulated import cold_turns, install, launch_cold
-from tables import ABSENT, over, print_measures, print_speed_ups, print_table, typical, worst
+from tables import over, print_measures, print_speed_ups, print_table, typical, worst
 
 RANKS = 16
 # Replay gains little where requests do not overlap, or where each open drops the file's pages.
@@ -44,12 +45,11 @@ def measure(options: Options, storage: str, modes: list[str]) -> Table:
 def workloads(options: Options, storage: str) -> None:
     table = measure(options, storage, MODES[storage])
     print_speed_ups(storage, table, MODES[storage], {"bytes": sizes})
-    measures = {}
-    for mode in "shim", "run":
-        measures[f"{mode} / replay, time"] = over(table.values(), mode, "replay")
-        measures[f"{mode} / cold, time, at worst"] = worst(table, mode, "cold")
-        measures[f"{mode} / cold, bytes, at worst"] = worst(table, mode, "cold", sizes)
-    print_measures(storage, {name: result for name, result in measures.items() if result != ABSENT})
+    rows = table.values()
+    print_table("means by storage",
+                ["storage", "replay", "shim", "run", "warm", "run / replay", "shim / replay", "run / cold, at worst"],
+                [[storage, *(over(rows, "cold", mode) for mode in ("replay", "shim", "run", "warm")),
+                  over(rows, "run", "replay"), over(rows, "shim", "replay"), worst(table, "run", "cold")]])
 
 
 def no_advice(options: Options) -> None:
@@ -58,7 +58,7 @@ def no_advice(options: Options) -> None:
     print_speed_ups("net, advice ignored", table, modes[1:], {})
     if options.chosen_modes(*modes) == modes:
         totals = [[sum(turn) for turn in zip(*(seconds(row[mode]) for row in table.values()))] for mode in modes]
-        print_measures("net, advice ignored", {"share of run's saving": f"{share_kept(*totals):.0%}"})
+        print_measures(TITLE, {"advice ignored: share of `run`'s saving kept": f"{share_kept(*totals):.0%}"})
 
 
 def ranks(options: Options) -> None:

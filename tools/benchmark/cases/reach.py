@@ -1,8 +1,7 @@
 """Start-ups that are hard to follow. The server tells the helper's requests from the program's own."""
 
-import collections
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from cache import PROGRAMS, compile_c, go_program
@@ -11,7 +10,8 @@ from launches import Way, furnish, launch
 from options import Options
 from samples import Figure, Sample, sizes, take_turns
 from storage.emulated import HOME, ROOT, empty_home, served
-from storage.scratch import FRESH, fresh
+from storage.request_log import REQUEST_LOG, tally_requests
+from storage.scratch import fresh
 from storage.trees import applications_tree, put_product
 from system import say
 from tables import over, print_table, typical
@@ -76,36 +76,19 @@ def prepare(options: Options) -> Path:
     return tree
 
 
-def tally(log: str, launcher: int) -> tuple[Sample, collections.Counter[str]]:
-    """Also gives the bytes that the program asked for itself, by file. The product's own files do not count."""
-    total: collections.Counter[str] = collections.Counter()
-    ahead: collections.Counter[str] = collections.Counter()
-    missed: collections.Counter[str] = collections.Counter()
-    for thread, name, size, path in (line.split("\t", 3) for line in log.splitlines()):
-        if path.startswith("/usr/local/"):
-            continue
-        amounts = {"requests": 1, "lookups": int(size == "0"), "bytes": int(size)}
-        total.update(amounts)
-        if name.startswith("fprefetch") and int(thread) != launcher:  # the launcher becomes the program
-            ahead.update(amounts)
-        else:
-            missed[path] += int(size)
-    shares = {f"{what} ahead": ahead[what] / total[what] for what in ("lookups", "bytes")}
-    return Sample(0, total["requests"], total["bytes"], details=shares), missed
-
-
 def sample(tree: Path, program: Program, mode: str) -> Sample:
     with fresh() as stack:
-        served(stack, "net", tree, ROOT, FRESH / "requests")
+        served(stack, "net", tree, ROOT, REQUEST_LOG)
         furnish(stack, ROOT, HOME)
         done = launch(ROOT, program.way.under(mode))
         if not (ROOT / program.leaves).exists():
             raise SystemExit(f"{program.way.command} did not start under {mode}: {done.output}")
-        counts, missed = tally((FRESH / "requests").read_text(), done.pid)
-    if mode == "run" and counts.details["bytes ahead"]:
-        say("  left to the program: " + ", ".join(
-            f"{path} {size >> 10} KiB" for path, size in missed.most_common(MISSES_SHOWN)))
-    return replace(counts, seconds=done.seconds, output="" if program.leaves else done.output)
+        tally = tally_requests(done.pid)
+    if mode == "run":
+        say("left to the program: " + ", ".join(
+            f"{path} {size >> 10} KiB" for path, size in tally.missed.most_common(MISSES_SHOWN)))
+    return Sample(done.seconds, tally.total["requests"], tally.total["bytes"], "" if program.leaves else done.output,
+                  {f"{what} ahead": tally.ahead[what] / tally.total[what] for what in ("lookups", "bytes")})
 
 
 def detail(name: str) -> Figure:

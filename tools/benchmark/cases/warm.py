@@ -11,7 +11,7 @@ from cache import PROGRAMS, compile_c
 from estimates import median
 from options import WORKLOADS, Options
 from system import sh
-from tables import print_measures, print_table
+from tables import print_table
 
 # A command, and how many rounds of it take a few seconds.
 COMMANDS = {
@@ -73,7 +73,8 @@ def call_cost(options: Options) -> None:
     costs: dict[str, list[float]] = {}
     for function, cost in map(str.split, lines):
         costs.setdefault(function, []).append(float(cost))
-    print_measures("nanoseconds added to one call", {name: f"{median(values):.0f}" for name, values in costs.items()})
+    print_table("one wrapped call", ["function", "nanoseconds added"],
+                ([name, f"{median(values):.0f}"] for name, values in costs.items()))
 
 
 def own_disk(options: Options) -> None:

@@ -71,7 +71,7 @@ def disk(stack: ExitStack, storage: str) -> Counter:
 
 
 @contextlib.contextmanager
-def cold(storage: str) -> Iterator[Counter]:
+def cold(storage: str, log: Optional[Path] = None) -> Iterator[Counter]:
     """Mounts the main tree afresh at ROOT, so that data, inodes and dentries are all cold."""
     with fresh() as stack:
         if storage in DISKS:
@@ -79,7 +79,7 @@ def cold(storage: str) -> Iterator[Counter]:
         elif storage in SSHFS:
             count = sshfs(stack, storage)
         else:
-            count = served(stack, storage, main_tree(), ROOT)
+            count = served(stack, storage, main_tree(), ROOT, log)
         furnish(stack, ROOT, None if storage in DISKS else HOME)
         bind(stack, folder(BASELINES), ROOT / "mnt")
         yield count

@@ -1,0 +1,31 @@
+"""Reads slowstore's log of requests, to tell the product's from the program's own."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from storage.scratch import FRESH
+
+REQUEST_LOG = FRESH / "requests"
+
+
+@dataclass
+class Tally:
+    """`total` and `ahead` count `requests`, `lookups` and `bytes`. The product's own files are left out."""
+
+    total: Counter[str] = field(default_factory=Counter)
+    ahead: Counter[str] = field(default_factory=Counter)
+    missed: Counter[str] = field(default_factory=Counter)  # the bytes that the program asked for itself, by file
+
+
+def tally_requests(program: int) -> Tally:
+    tally = Tally()
+    for thread, name, size, path in (line.split("\t", 3) for line in REQUEST_LOG.read_text().splitlines()):
+        if path.startswith("/usr/local/"):
+            continue
+        amounts = {"requests": 1, "lookups": int(size == "0"), "bytes": int(size)}
+        tally.total.update(amounts)
+        if name.startswith("fprefetch") and int(thread) != program:  # the launcher becomes the program
+            tally.ahead.update(amounts)
+        else:
+            tally.missed[path] += int(size)
+    return tally
