@@ -54,7 +54,11 @@ enum { SOURCES = ARRAY_LENGTH(sources) };
 _Static_assert((int)SOURCES <= MAX_PREDICTIONS, "every guess must fit in a list of predictions");
 
 /* Outcomes are a leading 1 and then a bit for each of the latest guesses, newest last, set if right. */
-enum { NO_OUTCOMES = 1, OUTCOMES_KEPT = 3, OUTCOME_STATES = 2 << OUTCOMES_KEPT };
+enum {
+	NO_OUTCOMES = 1,
+	OUTCOMES_KEPT = 3, /* each one more doubles the weights that a short trace has to learn */
+	OUTCOME_STATES = 2 << OUTCOMES_KEPT,
+};
 
 struct blend {
 	struct predictor base;

@@ -1,7 +1,12 @@
 #include "predictor/contexts.h"
 
 /* A key lies within MAX_PROBES slots of its home, with no empty slot between. Nothing is ever removed. */
-enum { MAX_PROBES = 32, FIRST_CAPACITY = 64, SLOTS_PER_FILE = 64, SLOTS_ALWAYS_ALLOWED = 1 << 18 };
+enum {
+	MAX_PROBES = 32,                /* slots: eight cache lines, which bounds a look-up in a full table */
+	FIRST_CAPACITY = 64,            /* slots: a kilobyte, for launches of a few files */
+	SLOTS_PER_FILE = 64,            /* a kilobyte: several contexts for each of blend's 15 sources */
+	SLOTS_ALWAYS_ALLOWED = 1 << 18, /* 4 MiB, so that a trace of few files can still have many contexts */
+};
 
 static uint64_t stored_key(uint64_t key)
 {

@@ -1,9 +1,17 @@
 /* What one kind of predictor implements, and the state that all kinds share. */
 #pragma once
 
-#include "predictor/predictor.h"
+#include "predictor/allocator.h"
+#include "predictor/prediction.h"
 
-enum { MAX_PARAMETERS = 8, MAX_DEAD_ZONE = 5, MAX_WINDOW = 10 };
+enum {
+	MAX_PARAMETERS = 8, /* the composite has the most */
+	MAX_DEAD_ZONE = 5,  /* references: as far ahead as Ravichandran's paper goes */
+	MAX_WINDOW =
+	        10, /* references: it bounds the open predictions that the simulator keeps for a stream */
+};
+
+struct predictor;
 
 struct parameter {
 	const char *name; /* NULL ends a list */
@@ -16,6 +24,8 @@ struct predictor_kind {
 	const char *name;
 	const char *summary;
 	const struct parameter *parameters;
+	/* Optional: says why settings that are each in range cannot work together, or returns NULL. */
+	const char *(*find_conflict)(const double *settings);
 	bool weighs_alpha; /* alpha changes what it predicts, not only how that is scored */
 	bool spans_scopes; /* tells scopes apart itself, by stream.scope, so a file has one id in all */
 
@@ -48,9 +58,6 @@ struct predictor {
 	file_id highest_file;
 };
 
-/* Every kind, then NULL. */
-extern const struct predictor_kind *const predictor_kinds[];
-
 static inline void *predictor_record(const struct predictor *predictor, file_id file)
 {
 	return predictor->records + file * predictor->record_size;
@@ -69,8 +76,16 @@ static inline struct prediction plain_offer(const struct predictor *predictor, f
 }
 
 /* The predict() of a kind whose record starts with the file to offer, or NO_FILE. */
-size_t predict_stored_file(const struct predictor *predictor, const struct stream *stream,
-                           struct prediction *ret);
+static inline size_t predict_stored_file(const struct predictor *predictor, const struct stream *stream,
+                                         struct prediction *ret)
+{
+	const file_id *file = predictor_record(predictor, stream->recent[0]);
+
+	if (*file == NO_FILE)
+		return 0;
+	*ret = plain_offer(predictor, *file, 1, true);
+	return 1;
+}
 
 static inline bool is_offered(const struct prediction *offers, size_t count, file_id file)
 {

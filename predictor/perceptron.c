@@ -25,9 +25,11 @@ static const struct parameter parameters[] = {
 	{ NULL },
 };
 
+/* The paper's values: references seen, inputs kept and needed to fire, and the hot files' share of a window.
+ */
 enum { INPUTS = 4, SYNAPSES = 7, LEAST_ACTIVE = 2, HOT_PERCENT = 96 };
 enum set { LEARNING, IN_FORCE, SETS };
-static const float learning_rate = 0.3F;
+static const float learning_rate = 0.3F; /* the paper's */
 
 /* An input is file * PLACES + n: the file itself, or the nth place before a stream that starts with it. */
 enum { PLACES = 16 };

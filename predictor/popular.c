@@ -17,6 +17,11 @@ struct history {
 	file_id successors[]; /* newest first */
 };
 
+static const char *find_conflict(const double *settings)
+{
+	return settings[J] > settings[K] ? "j cannot be more than k" : NULL;
+}
+
 static void prepare(struct predictor *predictor)
 {
 	predictor->record_size += predictor_setting(predictor, K) * sizeof(file_id);
@@ -65,6 +70,7 @@ const struct predictor_kind popular_kind = {
 	.name = "popular",
 	.summary = "the most frequent of the last k successors, if it occurs j times",
 	.parameters = parameters,
+	.find_conflict = find_conflict,
 	.record_size = sizeof(struct history),
 	.prepare = prepare,
 	.learn = learn,

@@ -6,28 +6,6 @@
 #include <errno.h>
 #include <string.h>
 
-/* The table of predictors. Each is a file NAME.c that defines NAME_kind. */
-/* clang-format off */
-#define KINDS(X) \
-	X(last) \
-	X(first) \
-	X(stable) \
-	X(popular) \
-	X(composite) \
-	X(experts) \
-	X(perceptron) \
-	X(fmoc) \
-	X(graph) \
-	X(group) \
-	X(blend) \
-	/* end */
-/* clang-format on */
-
-#define DECLARE_KIND(name) extern const struct predictor_kind name##_kind;
-#define KIND_ADDRESS(name) &name##_kind,
-KINDS(DECLARE_KIND)
-const struct predictor_kind *const predictor_kinds[] = { KINDS(KIND_ADDRESS) NULL };
-
 static size_t instance_size(const struct predictor_kind *kind)
 {
 	return kind->size ? kind->size : sizeof(struct predictor);
@@ -123,15 +101,4 @@ size_t predictor_successors(const struct predictor *predictor, const struct stre
 	if (predictor->kind->add_successors && knows_latest(predictor, stream))
 		count = predictor->kind->add_successors(predictor, stream, ret, count);
 	return count;
-}
-
-size_t predict_stored_file(const struct predictor *predictor, const struct stream *stream,
-                           struct prediction *ret)
-{
-	const file_id *file = predictor_record(predictor, stream->recent[0]);
-
-	if (*file == NO_FILE)
-		return 0;
-	*ret = plain_offer(predictor, *file, 1, true);
-	return 1;
 }

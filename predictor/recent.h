@@ -1,7 +1,7 @@
 /* Lists of a file's latest successors, newest first. */
 #pragma once
 
-#include "predictor/predictor.h"
+#include "predictor/prediction.h"
 
 static inline unsigned occurrences(const file_id *files, unsigned count, file_id file)
 {

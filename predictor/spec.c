@@ -1,31 +1,12 @@
 #include "predictor/spec.h"
 
+#include "predictor/decimal.h"
+
 #include <string.h>
 
 static bool is_word(const char *word, const char *text, size_t length)
 {
 	return strlen(word) == length && !memcmp(word, text, length);
-}
-
-static bool parse_decimal(const char *text, const char *end, double *ret)
-{
-	double digits = 0, divisor = 1;
-	bool seen_point = false, seen_digit = false;
-
-	for (; text < end; text++) {
-		if (*text == '.' && !seen_point) {
-			seen_point = true;
-			continue;
-		}
-		if (*text < '0' || *text > '9')
-			return false;
-		seen_digit = true;
-		digits = digits * 10 + (*text - '0');
-		if (seen_point)
-			divisor *= 10;
-	}
-	*ret = digits / divisor;
-	return seen_digit;
 }
 
 static bool allows(const struct parameter *parameter, double value)
@@ -46,7 +27,7 @@ static enum spec_status parse_setting(struct spec *spec)
 	if (!parameter || !parameter->name)
 		return SPEC_UNKNOWN_PARAMETER;
 	spec->parameter = parameter;
-	if (key_length < spec->part_length && !parse_decimal(spec->part + key_length + 1, end, &value))
+	if (key_length < spec->part_length && decimal_take(spec->part + key_length + 1, &value) != end)
 		return SPEC_BAD_VALUE;
 	if (!allows(parameter, value))
 		return SPEC_BAD_VALUE;
@@ -72,5 +53,12 @@ enum spec_status spec_parse(const char *text, struct spec *spec)
 		spec->part_length = strcspn(spec->part, ":");
 		status = parse_setting(spec);
 	}
-	return status;
+	if (status != SPEC_OK || !spec->kind->find_conflict)
+		return status;
+	spec->conflict = spec->kind->find_conflict(spec->settings);
+	if (!spec->conflict)
+		return SPEC_OK;
+	spec->part = text;
+	spec->part_length = strlen(text);
+	return SPEC_BAD_VALUE;
 }

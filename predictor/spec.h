@@ -1,7 +1,7 @@
 /* The text that chooses a predictor: "name:key=value:...". A key alone means key=1. */
 #pragma once
 
-#include "predictor/kind.h"
+#include "predictor/kinds.h"
 
 enum spec_status { SPEC_OK, SPEC_UNKNOWN_NAME, SPEC_UNKNOWN_PARAMETER, SPEC_BAD_VALUE };
 
@@ -13,6 +13,8 @@ struct spec {
 	const char *part;
 	size_t part_length;
 	const struct parameter *parameter;
+	const char
+	        *conflict; /* why the values do not go together, if that is what is bad; `part` is then all */
 };
 
 /* Fills in `spec` as far as the text is valid. */

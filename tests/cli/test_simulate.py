@@ -143,6 +143,27 @@ def test_the_default_is_every_predictor_best_first():
     assert len({len(line) for line in table}) == 1
 
 
+def test_pbs_is_scored_like_pls_but_prefetches_every_successor():
+    trace = rows(*["p:AB", "p:AC", "q:AD"] * 3)
+    last, pbs = simulate(trace, "--predictor", "last,pbs", "--cache", "lru", "--sizes", "3")
+    assert counts(last) == counts(pbs) == (2, 5)
+    assert pbs["additive_accuracy"] == pytest.approx((2 + 4 / 2) / 18)
+    assert pbs["caches"][0]["hit_ratio"] > last["caches"][0]["hit_ratio"]
+
+
+@pytest.mark.parametrize("scope", ["system", "program"])
+def test_programs_per_file(scope):
+    [result] = simulate(rows("p:ABCD", "q:AB", "r:AB", "p:AC"), "--predictor", "last", "--by-program", "--scope", scope)
+    assert result["trace"]["programs_per_file"] == [{"programs": 1, "files": 2, "cumulative_share": 0.5},
+                                                    {"programs": 3, "files": 2, "cumulative_share": 1}]
+
+
+def test_the_floor_is_printed_and_a_high_one_asks_for_a_second_recording():
+    once, twice = (fprefetch("simulate", input=rows(*["p:ABCDA"] * runs)).stdout.splitlines()[0] for runs in (1, 2))
+    assert "floor of the miss ratio is 0.800" in once and "twice" in once
+    assert "floor of the miss ratio is 0.400" in twice and "twice" not in twice
+
+
 def test_the_manual_has_every_predictor_and_parameter():
     manual = (ROOT / "docs/reference/predictors.md").read_text()
     words = re.findall(r"^(?:  :)?([\w=.]+)", fprefetch("simulate", "--list").stdout, re.M)
@@ -165,7 +186,8 @@ def test_weights_are_the_mean_over_traces(tmp_path):
     (tmp_path / "idle").write_text(rows("p:AB"))
     source = fprefetch("simulate", "--weights", tmp_path / "right", tmp_path / "idle").stdout
     # 20 right offers and 20 borrowed ones at one half give 750; a trace without offers gives 500.
-    assert re.findall(r"HEURISTIC_(..)\] = \{\s*(\d+)", source) == [("CS", "500"), ("PR", "500"), ("PP", "625")]
+    # CS has a run of one only once.
+    assert re.findall(r"HEURISTIC_(..)\] = \{\s*(\d+)", source) == [("CS", "512"), ("PR", "625"), ("PP", "625")]
 
 
 @pytest.mark.parametrize("options, message", [
@@ -173,6 +195,8 @@ def test_weights_are_the_mean_over_traces(tmp_path):
     ("--predictor popular:n=1", ":k=9"),
     ("--predictor last:n=1", "has none"),
     ("--predictor stable:m=0", "from 1 to"),
+    ("--predictor popular:j=10:k=3", "j cannot be more than k"),
+    ("--predictor composite:cs=0:pr=0:pp=0:jk=0", "must be on"),
     ("--scope pid", "system, program or user"),
     ("--alpha 2", "from 0 to 1"),
     ("--alpha nan", "from 0 to 1"),
@@ -220,3 +244,20 @@ def test_the_page_draws_its_plots_in_chromium(tmp_path):
         + " " + document.images.length + " " + (document.body.innerText.split("<img src=x>&amp;").length - 1);
     </script>""")
     assert "<title>2,9,2 0 2</title>" in load_in_chromium(page)
+
+
+def test_the_page_groups_a_sweep_by_alpha_and_scope(tmp_path):
+    trace, page = rows("p:ABACADABACAD", "q:ABAB", "p:ABAEAD"), tmp_path / "page.html"
+    options = ["--alpha", "0,0.5,1", "--scope", "system,program"]
+    assert str(page) in fprefetch("simulate", "--html", page, *options, input=trace).stdout
+    assert fprefetch("simulate", "--html", "-", *options, input=trace).stdout == page.read_text()
+    sections = re.findall(r"<section>\n<h3>&alpha; = (.*?), (\w+) scope</h3>(.*?)</section>", page.read_text(), re.S)
+    results = simulate(trace, *options)
+    assert len(sections) == 4 * 6
+    for number, (alpha, scope, text) in enumerate(sections):
+        group = [result for result in results if (result["alpha"], result["scope"]) == (float(alpha), scope)]
+        if number < 6:
+            assert re.findall(r"<div>(\w+)</div>.*</span>(.*)</div>", text) == [
+                (result["predictor"], f"{result['effective_miss_ratio']:.3f}") for result in group]
+        else:
+            assert {result["predictor"] for result in group} <= set(re.findall("<title>(.*?)</title>", text))

@@ -1,5 +1,5 @@
 /* Takes the input for a model, and whatever is accepted through all that uses one, short of fetching. */
-#include "predictor/kind.h"
+#include "predictor/kinds.h"
 #include "prefetch/base/arena.h"
 #include "prefetch/base/text.h"
 #include "prefetch/plan.h"

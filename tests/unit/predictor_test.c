@@ -1,9 +1,11 @@
 /* Each predictor's rule on short sequences, and properties that hold for every row of the table. */
-#include "predictor/kind.h"
+#include "predictor/decimal.h"
+#include "predictor/kinds.h"
 #include "predictor/walk.h"
 #include "tests/unit/letters.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 static void rules_give_the_worked_out_files(void **state)
@@ -39,6 +41,9 @@ static void rules_give_the_worked_out_files(void **state)
 		{ "graph:window=1:min=0.3", "ABC ABC ADC A", "BD" },
 		{ "group", "ABC ABC ABE AD A", "BC" },
 		{ "group:size=5", "ABAB A", "BA" },
+		{ "pbs", "AB AC AD AC A", "CDB" },
+		{ "pbs:n=2", "AB AC AB AD A", "DB" },
+		{ "pbs:n=1", "AB AC A", "C" },
 		{ "perceptron:train=5", "ABCDE", "" },
 		{ "perceptron:train=4", "ABCDE zyCD", "E" },
 		{ "perceptron:train=4", "ABCDE zyxD", "" },       /* one active input */
@@ -82,14 +87,42 @@ static void only_hot_files_get_a_perceptron(void **state)
 
 static void bad_specs_are_refused(void **state)
 {
-	static const char *const specs[] = { "",           "las",         "last:",        "last:m=1",
-		                             "stable:m=0", "stable:m=",   "stable:m=1.5", "stable:m=-1",
-		                             "stable:x=1", "graph:min=2", "graph:min=.",  "graph:min=0.1.2" };
+	static const char *const specs[] = { "",
+		                             "las",
+		                             "last:",
+		                             "last:m=1",
+		                             "stable:m=0",
+		                             "stable:m=",
+		                             "stable:m=1.5",
+		                             "stable:m=-1",
+		                             "stable:x=1",
+		                             "graph:min=2",
+		                             "graph:min=.",
+		                             "graph:min=0.1.2",
+		                             "popular:j=10:k=3",
+		                             "popular:k=1",
+		                             "composite:cs=0:pr=0:pp=0:jk=0",
+		                             "composite:cs=0:pr=0:pp=0:history=1" };
 	struct predictor *predictor;
 
 	for (size_t i = 0; i < ARRAY_LENGTH(specs); i++)
 		assert_int_equal(predictor_new(specs[i], 0.5, &heap, &predictor), -EINVAL);
 	assert_int_equal(predictor_new("last", 1.5, &heap, &predictor), -EINVAL);
+}
+
+static void alpha_reads_as_strtod_would(void **state)
+{
+	static const char *const good[] = { "0",    "1",    "1.",    ".5",     "0.1",
+		                            "+0.3", "5e-1", "1E-05", "0.07e1", "0e999" };
+	static const char *const bad[] = {
+		"", ".", "e1", "1e", "-0.1", "1.01", "1e999", "0,5", "0.5 ", "nan"
+	};
+	double alpha;
+
+	for (size_t i = 0; i < ARRAY_LENGTH(good); i++)
+		assert_true(alpha_parse(good[i], &alpha) && alpha == strtod(good[i], NULL));
+	for (size_t i = 0; i < ARRAY_LENGTH(bad); i++)
+		assert_false(alpha_parse(bad[i], &alpha));
 }
 
 /* Mostly a loop, with jumps. */
@@ -264,6 +297,7 @@ int main(void)
 		cmocka_unit_test(an_expert_that_was_right_gains_on_the_null_expert),
 		cmocka_unit_test(only_hot_files_get_a_perceptron),
 		cmocka_unit_test(bad_specs_are_refused),
+		cmocka_unit_test(alpha_reads_as_strtod_would),
 		cmocka_unit_test(offers_are_sound_and_independent_of_ids),
 		cmocka_unit_test(every_predictor_can_be_walked_through_a_launch),
 		cmocka_unit_test(any_allocation_may_fail),

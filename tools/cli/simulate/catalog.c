@@ -36,6 +36,8 @@ bool catalog_check(const char *spec)
 	} else if (status == SPEC_UNKNOWN_PARAMETER) {
 		warning("unknown parameter '%.*s'; these exist:", length, parsed.part);
 		print_kind(stderr, parsed.kind);
+	} else if (parsed.conflict) {
+		warning("bad values in '%s': %s", spec, parsed.conflict);
 	} else if (status == SPEC_BAD_VALUE) {
 		warning("bad value in '%.*s': %s takes a %s from %.0f to %.0f", length, parsed.part,
 		        parsed.parameter->name, parsed.parameter->fractional ? "number" : "whole number",

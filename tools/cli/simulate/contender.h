@@ -2,10 +2,12 @@
 #pragma once
 
 #include "predictor/kind.h"
+#include "predictor/predictor.h"
 #include "tools/cli/simulate/cache.h"
 #include "tools/cli/simulate/scope.h"
 #include "tools/cli/simulate/weights.h"
 
+/* References: twice as far ahead as any of the papers looks. */
 enum { MAX_DISTANCE = 10 };
 
 struct score {

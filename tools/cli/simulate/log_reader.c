@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* References, in 3 MiB: many launches' worth, since a process may write its rows only when it ends. */
 enum { MOST_WAITING = 1 << 16 };
 
 /* Returns the place in `waiting` that has become free. */

@@ -1,7 +1,14 @@
 /* The metrics of docs/simulate.md. One whose denominator is zero is NAN. */
 #pragma once
 
-#include "tools/cli/simulate/simulation.h"
+#include "tools/cli/simulate/contender.h"
+
+/* Results that differ only in alpha share a contender, unless alpha changes what it predicts. */
+struct result {
+	const struct contender *contender;
+	double alpha;
+	struct score score;
+};
 
 struct metric {
 	const char *key;     /* in JSON and CSV; NULL ends the list */

@@ -27,6 +27,7 @@ static inline bool names_match(const struct names *names, uint32_t number, const
 	return name && name->length == length && !memcmp(name->text, text, length);
 }
 
+/* Strings: more than the cache misses that a processor can have under way at once. */
 enum { NAMES_BATCH = 32 };
 
 /*

@@ -142,6 +142,36 @@ struct sheet program_sheet(const struct findings *findings, size_t results, size
 	return sheet;
 }
 
+struct sheet sharing_sheet(const struct findings *findings)
+{
+	uint32_t total = findings->trace->files.count, so_far = 0;
+	size_t length;
+	uint32_t *files = scope_count_sharing(&findings->simulation->scopes[SCOPE_PROGRAM], total, &length);
+	struct sheet sheet = { 0 };
+
+	for (size_t i = 0; i < length; i++) {
+		if (!files[i])
+			continue;
+		so_far += files[i];
+		sheet_add(&sheet, (struct cell){ "programs", "programs per file", NULL, (double)i + 1 });
+		sheet_add(&sheet, (struct cell){ "files", "files", NULL, files[i] });
+		sheet_add(&sheet, (struct cell){ "cumulative_share", "share with at most as many", NULL,
+		                                 (double)so_far / total, RATIO_DECIMALS });
+		sheet_end_row(&sheet);
+	}
+	free(files);
+	return sheet;
+}
+
+static void print_floor(const struct trace *trace, FILE *out)
+{
+	fprintf(out, " A file's first reference cannot be predicted, so the floor of the miss ratio is %.3f.",
+	        (double)trace->files.count / (double)trace->references);
+	/* Two runs of the same thing have a floor of one half or less. */
+	if (2 * (uint64_t)trace->files.count > trace->references)
+		fputs(" That is high: record the program twice, and name both traces.", out);
+}
+
 void print_trace_summary(const struct trace *trace, FILE *out)
 {
 	fprintf(out, "%" PRIu64 " reference%s to %u file%s", trace->references, plural(trace->references),
@@ -154,7 +184,9 @@ void print_trace_summary(const struct trace *trace, FILE *out)
 		        trace->strace.opens, plural(trace->strace.opens), trace->strace.execs,
 		        plural(trace->strace.execs), trace->strace.failed_opens,
 		        plural(trace->strace.failed_opens));
-	fputs(".\n", out);
+	fputc('.', out);
+	print_floor(trace, out);
+	fputc('\n', out);
 }
 
 static void print_text_sheet(struct sheet sheet)
@@ -172,8 +204,10 @@ void findings_print_text(const struct findings *findings)
 		print_text_sheet(distance_sheet(findings));
 	if (findings->simulation->cache_count)
 		print_text_sheet(cache_sheet(findings));
-	if (findings->by_program)
+	if (findings->by_program) {
 		print_text_sheet(program_sheet(findings, SIZE_MAX, SIZE_MAX));
+		print_text_sheet(sharing_sheet(findings));
+	}
 }
 
 void findings_print_csv(const struct findings *findings)
@@ -190,12 +224,10 @@ void findings_print_csv(const struct findings *findings)
 	sheet_free(&sheet);
 }
 
-/* Writes the cells of `row` as members of the open object, and empties it. */
-static void write_members(struct json *json, struct sheet *row)
+/* Writes cells as members of the open object. */
+static void write_cells(struct json *json, const struct cell *cells, size_t count)
 {
-	for (size_t i = 0; i < row->count; i++) {
-		const struct cell *cell = &row->cells[i];
-
+	for (const struct cell *cell = cells; cell < cells + count; cell++) {
 		if (cell->text)
 			json_string(json, cell->key, cell->text);
 		else if (cell->decimals)
@@ -203,6 +235,12 @@ static void write_members(struct json *json, struct sheet *row)
 		else
 			json_unsigned(json, cell->key, (uint64_t)cell->number);
 	}
+}
+
+/* The same for all the cells of `row`, which it empties. */
+static void write_members(struct json *json, struct sheet *row)
+{
+	write_cells(json, row->cells, row->count);
 	sheet_free(row);
 }
 
@@ -238,8 +276,24 @@ static void write_programs(struct json *json, const struct trace *trace, const s
 	free(busiest);
 }
 
-static void write_trace(struct json *json, const struct trace *trace)
+static void write_sharing(struct json *json, const struct findings *findings)
 {
+	struct sheet sheet = sharing_sheet(findings);
+
+	json_begin_array(json, "programs_per_file");
+	for (size_t i = 0; i < sheet.count; i += sheet.columns) {
+		json_begin_object(json, NULL);
+		write_cells(json, sheet.cells + i, sheet.columns);
+		json_end_object(json);
+	}
+	json_end_array(json);
+	sheet_free(&sheet);
+}
+
+static void write_trace(struct json *json, const struct findings *findings)
+{
+	const struct trace *trace = findings->trace;
+
 	json_begin_object(json, "trace");
 	json_unsigned(json, "files", trace->files.count);
 	json_unsigned(json, "programs", trace->programs.count);
@@ -250,6 +304,8 @@ static void write_trace(struct json *json, const struct trace *trace)
 		json_unsigned(json, "unfinished_opens", trace->strace.unfinished_opens);
 		json_unsigned(json, "execs", trace->strace.execs);
 	}
+	if (findings->by_program)
+		write_sharing(json, findings);
 	json_end_object(json);
 }
 
@@ -272,7 +328,7 @@ void findings_print_json(const struct findings *findings)
 			write_caches(&json, simulation, result);
 		if (findings->by_program)
 			write_programs(&json, findings->trace, result);
-		write_trace(&json, findings->trace);
+		write_trace(&json, findings);
 		json_end_object(&json);
 	}
 	json_end_array(&json);

@@ -17,8 +17,10 @@ struct sheet distance_sheet(const struct findings *findings);
 struct sheet cache_sheet(const struct findings *findings);
 /* For each of the first `results` results, its busiest `programs` programs. */
 struct sheet program_sheet(const struct findings *findings, size_t results, size_t programs);
+/* How many files were used by one program, by two and so on. The plan must have `counts_programs`. */
+struct sheet sharing_sheet(const struct findings *findings);
 
-/* One sentence on what the trace held, which names nothing in it. */
+/* One line on what the trace held and how well it can be predicted at best. It names nothing in it. */
 void print_trace_summary(const struct trace *trace, FILE *out);
 
 void findings_print_text(const struct findings *findings);

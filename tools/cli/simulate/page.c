@@ -5,14 +5,20 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
+/* A plot and its margins, in SVG units. */
 enum { WIDTH = 340, HEIGHT = 250, LEFT = 36, RIGHT = 18, TOP = 24, BOTTOM = 40, GRID_LINES = 4 };
+/* As many as can be told apart, or read at a glance. */
 enum { COLOURS = 5, MOST_LINES = 3 * COLOURS, MOST_X_LABELS = 8, MOST_PROGRAMS = 20, MOST_PATHS = 5 };
 
 static const char style[] =
+        "h3{font-size:1rem;margin:.9rem 0 .3rem}"
+        ".groups{display:grid;grid-template-columns:repeat(auto-fit,minmax(20rem,1fr));gap:0 24px}"
         ".bars{display:grid;grid-template-columns:max-content 1fr;gap:4px 12px;align-items:center}"
+        ".bars div{white-space:nowrap}"
         ".bars span{display:inline-block;height:14px;margin-right:6px;vertical-align:-2px;"
-        "background:var(--blue)}"
+        "background:currentColor}"
         ".plots{display:flex;flex-wrap:wrap;gap:8px}"
         ".plot{flex:1 1 280px;max-width:520px}"
         ".plot text{fill:var(--ink);font-size:11px;text-anchor:middle}"
@@ -30,36 +36,94 @@ struct plot {
 	uint32_t labels[MAX_CHOICES];
 };
 
-/* Leaves out the scope and alpha where all results have the same. */
-static void print_label(FILE *out, const struct plan *plan, const struct result *result)
+/* Results are shown in groups that have one alpha and one scope, and so differ only in the predictor. */
+struct group {
+	double alpha;
+	enum scope_kind scope;
+};
+
+struct view {
+	FILE *out;
+	const struct simulation *simulation;
+	struct group groups[MAX_CHOICES * SCOPE_KINDS];
+	/* The predictors that get a line, best first. Each has the same colour and dashes everywhere. */
+	const char *lines[MOST_LINES];
+	size_t group_count, line_count;
+	bool has_more_predictors;
+};
+
+static bool is_in_group(const struct result *result, const struct group *group)
 {
-	if (!result) {
-		fputs("no prefetching", out);
-		return;
-	}
-	html_text(out, result->contender->spec);
-	if (plan->scope_count > 1)
-		fprintf(out, ", %s", scope_names[result->contender->scope->kind]);
-	if (plan->alpha_count > 1)
-		fprintf(out, ", &alpha; %g", result->alpha);
+	return result->alpha == group->alpha && result->contender->scope->kind == group->scope;
 }
 
-static void print_bars(FILE *out, const struct simulation *simulation)
+/* Returns `view->line_count` for a predictor without a line. */
+static size_t line_of(const struct view *view, const struct result *result)
 {
-	const double full_percent = 85; /* leaves room for the number */
+	size_t line = 0;
+
+	while (line < view->line_count && strcmp(view->lines[line], result->contender->spec) != 0)
+		line++;
+	return line;
+}
+
+static void arrange(struct view *view)
+{
+	const struct simulation *simulation = view->simulation;
+	bool has_scope[SCOPE_KINDS] = { false };
+
+	for (size_t i = 0; i < simulation->plan->scope_count; i++)
+		has_scope[simulation->plan->scopes[i]] = true;
+	for (size_t i = 0; i < simulation->result_count; i++) {
+		const struct result *result = &simulation->results[i];
+
+		for (enum scope_kind scope = 0; scope < SCOPE_KINDS; scope++)
+			if (has_scope[scope] && (!i || result->alpha != result[-1].alpha))
+				view->groups[view->group_count++] = (struct group){ result->alpha, scope };
+		if (line_of(view, result) < view->line_count)
+			continue;
+		if (view->line_count < MOST_LINES)
+			view->lines[view->line_count++] = result->contender->spec;
+		else
+			view->has_more_predictors = true;
+	}
+}
+
+static void print_group_heading(const struct view *view, const struct group *group)
+{
+	if (view->group_count > 1)
+		fprintf(view->out, "<h3>&alpha; = %g, %s scope</h3>\n", group->alpha,
+		        scope_names[group->scope]);
+}
+
+static const char *colour_of(const struct view *view, size_t line)
+{
+	static const char *const colours[COLOURS] = { "blue", "orange", "green", "red", "purple" };
+
+	return line < view->line_count ? colours[line % COLOURS] : "grey";
+}
+
+/* All groups have one scale. */
+static void print_bars(const struct view *view, const struct group *group)
+{
+	const double full_percent = 75; /* leaves room for the number */
+	const struct result *results = view->simulation->results,
+	                    *end = results + view->simulation->result_count;
+	FILE *out = view->out;
 	double longest = 1;
 
-	for (size_t i = 0; i < simulation->result_count; i++)
-		if (effective_miss_ratio(&simulation->results[i]) > longest)
-			longest = effective_miss_ratio(&simulation->results[i]);
-	fputs("<div class=\"bars\" id=\"miss-ratio\">\n", out);
-	for (size_t i = 0; i < simulation->result_count; i++) {
-		double miss_ratio = effective_miss_ratio(&simulation->results[i]);
-
+	for (const struct result *result = results; result < end; result++)
+		if (effective_miss_ratio(result) > longest)
+			longest = effective_miss_ratio(result);
+	fputs("<div class=\"bars\">\n", out);
+	for (const struct result *result = results; result < end; result++) {
+		if (!is_in_group(result, group))
+			continue;
 		fputs("<div>", out);
-		print_label(out, simulation->plan, &simulation->results[i]);
-		fprintf(out, "</div><div><span style=\"width:%.1f%%\"></span>%.3f</div>\n",
-		        miss_ratio / longest * full_percent, miss_ratio);
+		html_text(out, result->contender->spec);
+		fprintf(out, "</div><div><span style=\"color:var(--%s);width:%.1f%%\"></span>%.3f</div>\n",
+		        colour_of(view, line_of(view, result)),
+		        effective_miss_ratio(result) / longest * full_percent, effective_miss_ratio(result));
 	}
 	fputs("</div>\n", out);
 }
@@ -93,17 +157,21 @@ static void begin_plot(FILE *out, const struct plot *plot)
 		        plot->labels[i]);
 }
 
-/* Opens a group in the colour and dashes of a result's line; without a result, in those of the baseline. */
-static void begin_series(FILE *out, const struct simulation *simulation, const struct result *result)
+/* The line past the predictors' is that of a cache without prefetching. */
+static const char *label_of(const struct view *view, size_t line)
 {
-	static const char *const colours[COLOURS] = { "blue", "orange", "green", "red", "purple" };
-	static const char *const dashes[MOST_LINES / COLOURS] = { "none", "6 3", "2 2" };
-	size_t rank = result ? (size_t)(result - simulation->results) : 0;
+	return line < view->line_count ? view->lines[line] : "no prefetching";
+}
 
-	fprintf(out, "<g class=\"series\" style=\"color:var(--%s)\" stroke-dasharray=\"%s\"><title>",
-	        result ? colours[rank % COLOURS] : "ink", dashes[rank / COLOURS]);
-	print_label(out, simulation->plan, result);
-	fputs("</title>", out);
+static void begin_series(const struct view *view, size_t line)
+{
+	static const char *const dashes[MOST_LINES / COLOURS] = { "none", "6 3", "2 2" };
+	bool is_baseline = line == view->line_count;
+
+	fprintf(view->out, "<g class=\"series\" style=\"color:var(--%s)\" stroke-dasharray=\"%s\"><title>",
+	        is_baseline ? "ink" : colour_of(view, line), dashes[is_baseline ? 0 : line / COLOURS]);
+	html_text(view->out, label_of(view, line));
+	fputs("</title>", view->out);
 }
 
 /* Draws the line and closes the series. */
@@ -122,65 +190,101 @@ static void print_points(FILE *out, const struct plot *plot, const double *value
 	fputs("</g>\n", out);
 }
 
-static size_t line_count(const struct simulation *simulation)
+static void print_legend(const struct view *view, bool with_baseline)
 {
-	return simulation->result_count < MOST_LINES ? simulation->result_count : MOST_LINES;
-}
+	FILE *out = view->out;
 
-static void print_legend(FILE *out, const struct simulation *simulation, bool with_baseline)
-{
 	fputs("<div class=\"legend\">\n", out);
-	for (size_t i = !with_baseline; i <= line_count(simulation); i++) {
-		const struct result *result = i ? &simulation->results[i - 1] : NULL;
-
+	for (size_t line = 0; line < view->line_count + with_baseline; line++) {
 		fputs("<div><svg width=\"30\" height=\"10\">", out);
-		begin_series(out, simulation, result);
+		begin_series(view, line);
 		fputs("<path d=\"M0 5H26\"/></g></svg>", out);
-		print_label(out, simulation->plan, result);
+		html_text(out, label_of(view, line));
 		fputs("</div>\n", out);
 	}
-	if (simulation->result_count > MOST_LINES)
+	if (view->has_more_predictors)
 		fputs("<div class=\"note\">The table has the rest.</div>\n", out);
 	fputs("</div>\n", out);
 }
 
-static void print_cache_plot(FILE *out, const struct simulation *simulation, size_t policy)
+/* Every predictor has a result in every group. */
+static const struct result *find_result(const struct view *view, const struct group *group, size_t line)
 {
-	const struct plan *plan = simulation->plan;
-	struct plot plot = { policy_names[plan->policies[policy]], "cache size in files", plan->size_count };
-	double values[MAX_CHOICES] = { 0 };
+	const struct result *result = view->simulation->results;
 
-	for (size_t size = 0; size < plot.points; size++)
-		plot.labels[size] = plan->sizes[size];
-	begin_plot(out, &plot);
-	/* The best is drawn last, on top. */
-	for (size_t i = line_count(simulation) + 1; i--;) {
-		const struct result *result = i ? &simulation->results[i - 1] : NULL;
-		const struct cache *caches = result ? result->contender->caches : simulation->caches;
-
-		for (size_t size = 0; size < plot.points; size++)
-			values[size] = hit_ratio(&caches[policy * plot.points + size]);
-		begin_series(out, simulation, result);
-		print_points(out, &plot, values);
-	}
-	fputs("</svg>\n", out);
+	while (!is_in_group(result, group) || line_of(view, result) != line)
+		result++;
+	return result;
 }
 
-static void print_distance_plot(FILE *out, const struct simulation *simulation)
+static void print_cache_plots(const struct view *view, const struct group *group,
+                              double (*measure)(const struct cache *cache), bool with_baseline)
 {
-	struct plot plot = { "success", "references ahead", simulation->plan->distance };
+	const struct plan *plan = view->simulation->plan;
+	struct plot plot = { NULL, "cache size in files", plan->size_count };
+	double values[MAX_CHOICES] = { 0 };
+
+	memcpy(plot.labels, plan->sizes, sizeof plot.labels);
+	fputs("<div class=\"plots\">\n", view->out);
+	for (size_t policy = 0; policy < plan->policy_count; policy++) {
+		plot.title = policy_names[plan->policies[policy]];
+		begin_plot(view->out, &plot);
+		/* The best is drawn last, on top. */
+		for (size_t line = view->line_count + with_baseline; line--;) {
+			const struct cache *caches =
+			        line < view->line_count ? find_result(view, group, line)->contender->caches
+			                                : view->simulation->caches;
+
+			for (size_t size = 0; size < plot.points; size++)
+				values[size] = measure(&caches[policy * plot.points + size]);
+			begin_series(view, line);
+			print_points(view->out, &plot, values);
+		}
+		fputs("</svg>\n", view->out);
+	}
+	fputs("</div>\n", view->out);
+}
+
+static void print_hit_ratio_plots(const struct view *view, const struct group *group)
+{
+	print_cache_plots(view, group, hit_ratio, true);
+}
+
+static void print_prefetch_use_plots(const struct view *view, const struct group *group)
+{
+	print_cache_plots(view, group, prefetch_use, false);
+}
+
+static void print_distance_plot(const struct view *view, const struct group *group)
+{
+	struct plot plot = { "success", "references ahead", view->simulation->plan->distance };
 	double values[MAX_DISTANCE] = { 0 };
 
 	for (unsigned i = 0; i < plot.points; i++)
 		plot.labels[i] = i + 1;
-	begin_plot(out, &plot);
-	for (size_t line = line_count(simulation); line--;) {
+	begin_plot(view->out, &plot);
+	for (size_t line = view->line_count; line--;) {
 		for (unsigned i = 0; i < plot.points; i++)
-			values[i] = success_ahead(&simulation->results[line], i);
-		begin_series(out, simulation, &simulation->results[line]);
-		print_points(out, &plot, values);
+			values[i] = success_ahead(find_result(view, group, line), i);
+		begin_series(view, line);
+		print_points(view->out, &plot, values);
 	}
-	fputs("</svg>\n", out);
+	fputs("</svg>\n", view->out);
+}
+
+enum layout { STACKED, SIDE_BY_SIDE };
+
+static void print_groups(const struct view *view, const char *id, enum layout layout,
+                         void (*print)(const struct view *view, const struct group *group))
+{
+	fprintf(view->out, "<div id=\"%s\"%s>\n", id, layout == SIDE_BY_SIDE ? " class=\"groups\"" : "");
+	for (const struct group *group = view->groups; group < view->groups + view->group_count; group++) {
+		fputs("<section>\n", view->out);
+		print_group_heading(view, group);
+		print(view, group);
+		fputs("</section>\n", view->out);
+	}
+	fputs("</div>\n", view->out);
 }
 
 /* With a `summary`, the table is folded away behind it. */
@@ -217,39 +321,41 @@ static void print_heading(FILE *out, const char *heading, const char *note)
 
 void findings_write_page(const struct findings *findings, const char *path)
 {
-	const struct simulation *simulation = findings->simulation;
 	struct html_page page = html_begin(path, "Predictors compared", style);
 	FILE *out = page.out;
+	struct view view = { out, findings->simulation };
 
+	arrange(&view);
 	print_source(out, findings);
 	print_heading(out, "Miss ratio by predictor",
 	              "References that were not predicted, plus &alpha; for each wrong prediction, as a "
-	              "share of all "
-	              "references. Lower is better, and predicting nothing scores 1.");
-	print_bars(out, simulation);
+	              "share of all references. Lower is better, and predicting nothing scores 1.");
+	print_groups(&view, "miss-ratio", SIDE_BY_SIDE, print_bars);
 	print_sheet(out, "Every metric", score_sheet(findings));
 
 	print_heading(out, "Hit ratio by cache size",
 	              "Whole files of equal size, with prefetches that arrive at once. Higher is better.");
-	print_legend(out, simulation, true);
-	fputs("<div class=\"plots\" id=\"hit-ratio\">\n", out);
-	for (size_t policy = 0; policy < simulation->plan->policy_count; policy++)
-		print_cache_plot(out, simulation, policy);
-	fputs("</div>\n", out);
-	print_sheet(out, "As a table", cache_sheet(findings));
+	print_legend(&view, true);
+	print_groups(&view, "hit-ratio", STACKED, print_hit_ratio_plots);
+
+	print_heading(
+	        out, "Prefetches used, by cache size",
+	        "The share of prefetched files that were used before they were evicted. Higher is better.");
+	print_legend(&view, false);
+	print_groups(&view, "prefetches-used", STACKED, print_prefetch_use_plots);
+	print_sheet(out, "Both as a table", cache_sheet(findings));
 
 	print_heading(out, "Success by distance ahead",
 	              "The share of references that were named so many references early, by following each "
 	              "prediction with the next.");
-	print_legend(out, simulation, false);
-	fputs("<div class=\"plots\" id=\"distance\">\n", out);
-	print_distance_plot(out, simulation);
-	fputs("</div>\n", out);
+	print_legend(&view, false);
+	print_groups(&view, "distance", SIDE_BY_SIDE, print_distance_plot);
 	print_sheet(out, "As a table", distance_sheet(findings));
 
 	print_heading(out, "The busiest programs", "Where the best predictor wins and loses.");
 	print_sheet(out, NULL,
 	            findings->by_program ? program_sheet(findings, SIZE_MAX, SIZE_MAX)
 	                                 : program_sheet(findings, 1, MOST_PROGRAMS));
+	print_sheet(out, "Programs per file", sharing_sheet(findings));
 	html_end(&page);
 }

@@ -12,7 +12,11 @@
 #include <strings.h>
 
 enum { PID, PROGRAM, PATH, USER, COLUMNS };
-enum { SAMPLED_LINES = 1000, MAX_PID_DIGITS = 9, RECENT_PROGRAMS = 64 };
+enum {
+	SAMPLED_LINES = 1000, /* enough to outvote any title or notes at the start */
+	MAX_PID_DIGITS = 9,   /* the most that always fit 32 bits */
+	RECENT_PROGRAMS = 64, /* pids: about as many as run side by side in a parallel build */
+};
 
 struct field {
 	char *text;

@@ -63,6 +63,23 @@ void scope_step(struct scope *scope, const struct reference *reference, uint32_t
 	scope->latest[ret->stream] = ret->state;
 }
 
+uint32_t *scope_count_sharing(const struct scope *scope, uint32_t file_count, size_t *ret_length)
+{
+	uint32_t *owners = must(calloc((size_t)file_count + 1, sizeof *owners));
+	uint32_t *files = must(calloc(scope->owner_capacity + 1, sizeof *files));
+
+	for (file_id id = 1; id <= scope->highest_id; id++)
+		owners[scope->states[id].file]++;
+	*ret_length = 0;
+	for (file_id file = 1; file <= file_count; file++)
+		if (owners[file]) {
+			files[owners[file] - 1]++;
+			*ret_length = owners[file] > *ret_length ? owners[file] : *ret_length;
+		}
+	free(owners);
+	return files;
+}
+
 void scope_free(struct scope *scope)
 {
 	roster_free(&scope->owners);

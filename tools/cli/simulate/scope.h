@@ -43,4 +43,7 @@ void scope_prefetch(struct scope *scope, const struct reference *references, siz
 /* `process` is the roster seat of the reference's (pid, program). `is_new` says that it was just taken. */
 void scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
                 struct step *ret);
+/* Returns the malloc'd counts of the files that have one owner, two owners and so on, from index 0. */
+uint32_t *scope_count_sharing(const struct scope *scope, uint32_t file_count, size_t *ret_length);
+
 void scope_free(struct scope *scope);

@@ -1,6 +1,9 @@
 /* fprefetch simulate: its options, and the way from a trace to the output. */
+#include "predictor/decimal.h"
+#include "predictor/kinds.h"
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/display.h"
+#include "tools/cli/common/html.h"
 #include "tools/cli/simulate/catalog.h"
 #include "tools/cli/simulate/output.h"
 
@@ -9,6 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum option_id {
@@ -36,7 +40,7 @@ static const struct command_option options[OPTIONS + 1] = {
 	[CACHE] = { "cache", "LIST", "simulate lru, lfu or arc caches" },
 	[SIZES] = { "sizes", "LIST", "cache sizes in files (default: 2,8,32,128,512,2048)" },
 	[DISTANCE] = { "distance", "N", "measure success up to N references ahead" },
-	[BY_PROGRAM] = { "by-program", NULL, "score each program too" },
+	[BY_PROGRAM] = { "by-program", NULL, "score each program too, and count the programs of each file" },
 	[PROCESSES] = { "processes", "N", "follow at most N processes at once (default: 4096)" },
 	[JSON] = { "json", NULL, "print JSON" },
 	[CSV] = { "csv", NULL, "print CSV" },
@@ -46,7 +50,12 @@ static const struct command_option options[OPTIONS + 1] = {
 	[LIST] = { "list", NULL, "list the predictors and their parameters" },
 };
 
-enum { DEFAULT_PROCESSES = 4096, DEFAULT_DISTANCE = 6, LARGEST_COUNT = 1000000000 };
+enum {
+	DEFAULT_PROCESSES = 4096, /* far more than a parallel build has alive, for about 1 MiB a predictor */
+	DEFAULT_DISTANCE = 6, /* references: the next one and the five after it, as in Ravichandran's paper */
+	LARGEST_COUNT = 1000000000, /* ARC keeps twice its size, which must fit 32 bits */
+};
+/* In files: from a cache that only prefetching can help to the largest in Yeh's paper. */
 static const uint32_t default_sizes[] = { 2, 8, 32, 128, 512, 2048 };
 
 struct request {
@@ -80,10 +89,9 @@ static uint32_t parse_count(enum option_id option, const char *text, uint32_t mo
 
 static double parse_alpha(const char *text)
 {
-	char *end;
-	double alpha = strtod(text, &end);
+	double alpha;
 
-	if (end == text || *end || !(alpha >= 0 && alpha <= 1))
+	if (!alpha_parse(text, &alpha))
 		usage_error(&simulate_command, "--alpha takes a number from 0 to 1, not '%s'", text);
 	return alpha;
 }
@@ -247,10 +255,17 @@ static struct simulation *simulate(const struct plan *plan, struct weights *weig
 	*trace = (struct trace){ simulation_consume, simulation, plan->process_limit, isatty(STDERR_FILENO) };
 	read_references(trace, paths, count);
 	simulation_finish(simulation);
-	if (simulation->uses_scope[SCOPE_PROGRAM] || simulation->uses_scope[SCOPE_USER])
-		trace->forgotten_processes += simulation->processes.returns;
+	trace->forgotten_processes += simulation_lost_streams(simulation);
 	warn_of_doubts(trace);
 	return simulation;
+}
+
+static bool is_standard_output(const char *path)
+{
+	struct stat file, out;
+
+	return !strcmp(path, "-") || (stat(path, &file) == 0 && fstat(STDOUT_FILENO, &out) == 0 &&
+	                              file.st_dev == out.st_dev && file.st_ino == out.st_ino);
 }
 
 static void compare_predictors(struct request *request, char *const *paths, size_t count)
@@ -258,6 +273,7 @@ static void compare_predictors(struct request *request, char *const *paths, size
 	struct trace trace;
 
 	fill_in_defaults(&request->plan, request->page);
+	request->plan.counts_programs = request->by_program || request->page;
 	struct simulation *simulation = simulate(&request->plan, NULL, &trace, paths, count);
 	struct findings findings = { simulation, &trace, paths, count, request->by_program };
 
@@ -269,6 +285,12 @@ static void compare_predictors(struct request *request, char *const *paths, size
 		findings_write_page(&findings, request->page);
 	else
 		findings_print_text(&findings);
+	if (request->page && !is_standard_output(request->page)) {
+		print_trace_summary(&trace, stdout);
+		fputs("Wrote the page to ", stdout);
+		print_text(stdout, request->page);
+		putchar('\n');
+	}
 	simulation_free(simulation);
 	trace_free(&trace);
 }
@@ -316,6 +338,7 @@ static int run(int argc, char **argv)
 
 	char *const *paths = optind < argc ? argv + optind : standard_input;
 	size_t count = optind < argc ? (size_t)(argc - optind) : 1;
+	html_check_outputs(&simulate_command, request.page, paths, count);
 	if (request.form == PLAIN)
 		print_references(&request.plan, paths, count);
 	else if (request.form == WEIGHTS)

@@ -1,7 +1,6 @@
 #include "tools/cli/simulate/simulation.h"
 
 #include "tools/cli/common/command.h"
-#include "tools/cli/simulate/metrics.h"
 
 #include <stdlib.h>
 
@@ -61,6 +60,7 @@ struct simulation *simulation_new(const struct plan *plan)
 	simulation->caches = make_caches(simulation);
 	for (enum scope_kind kind = 0; kind < SCOPE_KINDS; kind++)
 		simulation->scopes[kind] = scope_make(kind);
+	simulation->uses_scope[SCOPE_PROGRAM] = plan->counts_programs;
 	for (size_t spec = 0; spec < plan->spec_count; spec++)
 		for (size_t scope = 0; scope < plan->scope_count; scope++)
 			add_results(simulation, plan->specs[spec], plan->scopes[scope]);
@@ -110,6 +110,14 @@ void simulation_consume(void *consumer, const struct reference *references, size
 			scope_prefetch(&simulation->scopes[kind], references, count);
 	for (size_t i = 0; i < count; i++)
 		simulate(simulation, &references[i]);
+}
+
+bool simulation_lost_streams(const struct simulation *simulation)
+{
+	for (size_t i = 0; i < simulation->plan->scope_count; i++)
+		if (simulation->plan->scopes[i] != SCOPE_SYSTEM)
+			return simulation->processes.returns > 0;
+	return false;
 }
 
 static int compare_results(const void *first, const void *second)

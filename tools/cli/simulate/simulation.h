@@ -3,8 +3,9 @@
 
 #include "prefetch/base/arena.h"
 #include "tools/cli/simulate/census.h"
-#include "tools/cli/simulate/contender.h"
+#include "tools/cli/simulate/metrics.h"
 
+/* Values in one option's list: more than a table or a plot can show. */
 enum { MAX_CHOICES = 64 };
 
 struct plan {
@@ -16,13 +17,7 @@ struct plan {
 	size_t spec_count, scope_count, alpha_count, policy_count, size_count;
 	unsigned distance;
 	uint32_t process_limit;
-};
-
-/* Results that differ only in alpha share a contender, unless alpha changes what it predicts. */
-struct result {
-	const struct contender *contender;
-	double alpha;
-	struct score score;
+	bool counts_programs; /* of each file */
 };
 
 struct simulation {
@@ -44,6 +39,9 @@ void simulation_free(struct simulation *simulation);
 
 /* Fits trace.consume. */
 void simulation_consume(void *consumer, const struct reference *references, size_t count);
+
+/* Whether the limit on processes cut short a stream that some result depends on. */
+bool simulation_lost_streams(const struct simulation *simulation);
 
 /* Adds up the results and sorts them: by alpha, then best first. */
 void simulation_finish(struct simulation *simulation);

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+/* A few milliseconds of reading, so that the clock costs nothing and progress still shows on time. */
 enum { LINES_BETWEEN_CLOCK_READINGS = 1 << 12 };
 
 void trace_show_progress(struct trace *trace)

@@ -3,36 +3,21 @@
 #include <string.h>
 
 /* A rank that was seldom seen leans on the one before it, as if that had added so many offers. */
-enum { BORROWED_OFFERS = 20, PER_LINE = 10 };
-
-/*
- * Where a heuristic with a longer context applies, that one is nearly always followed. Counting those
- * occasions, which are the easy ones, would inflate the weight for the rest.
- */
-static bool is_outranked(const struct heuristic_offer *offers, int heuristic)
-{
-	for (int longer = heuristic + 1; longer < HEURISTIC_JK; longer++)
-		if (offers[longer].rank)
-			return true;
-	return false;
-}
+enum { BORROWED_OFFERS = 20 };
+enum { PER_LINE = 10 };
 
 void weights_score(struct weights *weights, const struct predictor *composite, const struct stream *stream,
                    file_id file)
 {
-	struct heuristic_offer offers[HEURISTIC_JK];
+	struct heuristic_offer offers[HEURISTICS];
 
-	struct prediction winner[MAX_PREDICTIONS];
-
-	/* Behind a closed gate no weight is consulted, so files that follow no pattern must not drag them
-	 * down. */
-	if (!predictor_predict(composite, stream, winner) || winner->confidence < 0.5F)
+	if (stream->recent[0] == NO_FILE)
 		return;
 	composite_offers(composite, stream, offers);
 	for (int heuristic = 0; heuristic < HEURISTIC_JK; heuristic++) {
 		unsigned rank = offers[heuristic].rank;
 
-		if (rank && !is_outranked(offers, heuristic)) {
+		if (rank) {
 			weights->by_rank[heuristic][rank - 1].offers++;
 			weights->by_rank[heuristic][rank - 1].right += offers[heuristic].file == file;
 		}
