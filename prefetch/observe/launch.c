@@ -1,15 +1,25 @@
+/*
+ * The recorder's writer may be hostile, and may change a record while it is read. So each field is read once,
+ * and every loop and table has a bound of its own.
+ */
 #include "prefetch/observe/launch.h"
 
 #include "prefetch/base/arena.h"
 #include "prefetch/base/path.h"
-#include "prefetch/fetch/mounts.h"
+#include "prefetch/base/sys.h"
+#include "prefetch/observe/examine.h"
+#include "prefetch/observe/leftovers.h"
 
 #include <string.h>
 #include <sys/param.h>
-#include <sys/statfs.h>
-#include <sys/sysmacros.h>
 
-enum { ORDER_SHIFT = 24, MAX_BASE_DEPTH = 128, YOUNG_AGE = 10 * SECOND };
+enum {
+	ORDER_SHIFT =
+	        24, /* between two files that wrappers saw there is room for all that a survey can find */
+	MAX_BASE_DEPTH = 128, /* folders opened one from another, as by a walk with openat */
+	MAX_EVENTS = RECORDER_SIZE / sizeof(struct event),
+	MAX_EXTENTS = RECORDER_SIZE / sizeof(struct extent),
+};
 
 static struct touch *reserve_touch(struct launch *launch, file_id file)
 {
@@ -31,6 +41,7 @@ bool launch_init(struct launch *launch, struct recorder *recorder, const struct 
 	launch->identity = identity;
 	launch->forecast = forecast;
 	launch->allocator = forecast->model.paths.allocator;
+	launch->mapped_names.allocator = launch->allocator;
 	if (!reserve_touch(launch, forecast->model.paths.count))
 		return false;
 	launch->touches[PROGRAM_FILE] = (struct touch){
@@ -43,105 +54,62 @@ bool launch_init(struct launch *launch, struct recorder *recorder, const struct 
 	return true;
 }
 
-/* The host has just touched the path, so cached attributes will do, and cost no round trip. */
-static int describe(const char *path, int flags, struct statx *ret)
+/* Copies all but the name, of which `ret->length` bytes then lie within the recorder. Returns those, or NULL.
+ */
+static const char *read_event(const struct recorder *recorder, record_id id, struct event *ret)
 {
-	struct stat status = { 0 };
+	const struct event *event = recorder_event(recorder, id);
 
-	*ret = (struct statx){ 0 };
-	flags |= AT_NO_AUTOMOUNT;
-	long error = sys(SYS_statx, AT_FDCWD, path, flags | AT_STATX_DONT_SYNC,
-	                 STATX_BASIC_STATS | STATX_BTIME, ret);
-	if (error == -ENOSYS || error == -EPERM) {
-		error = sys(SYS_newfstatat, AT_FDCWD, path, &status, flags);
-		ret->stx_mode = status.st_mode;
-		ret->stx_size = status.st_size;
-		ret->stx_ino = status.st_ino;
-		ret->stx_dev_major = major(status.st_dev);
-		ret->stx_dev_minor = minor(status.st_dev);
-		ret->stx_mtime.tv_sec = status.st_mtime;
-	}
-	return (int)error;
+	if (!event)
+		return NULL;
+	*ret = (struct event){ .time = LOAD(event->time),
+		               .base = LOAD(event->base),
+		               .detail = LOAD(event->detail),
+		               .head = LOAD(event->head),
+		               .length = LOAD(event->length),
+		               .kind = LOAD(event->kind) };
+	return recorder_record(recorder, id, sizeof *event + ret->length) ? event->name : NULL;
 }
 
-static bool is_on_pseudo_device(struct launch *launch, const char *path, const struct statx *status)
+static bool add_event_path(const struct recorder *recorder, record_id id, struct text *path)
 {
-	dev_t device = makedev(status->stx_dev_major, status->stx_dev_minor);
-	struct statfs system = { 0 };
-
-	if (status->stx_dev_major || device == launch->stored_device || S_ISLNK(status->stx_mode))
-		return false;
-	AUTO_CLOSE int handle = sys_open(AT_FDCWD, path, O_PATH);
-	if (sys(SYS_fstatfs, handle, &system) < 0 || file_system_is_pseudo(system.f_type))
-		return true;
-	launch->stored_device = device;
-	return false;
-}
-
-/* Directly in one, where programs leave files for each other. Further down, people keep real work. */
-static bool is_in_temporary_folder(const char *path)
-{
-	const char *rest = text_after(path, "/tmp/");
-
-	if (!rest)
-		rest = text_after(path, "/var/tmp/");
-	return rest && !strchr(rest, '/');
-}
-
-/* Finds the file's size, and whether it is worth learning. */
-static void examine(struct launch *launch, file_id file)
-{
-	const char *path = launch->forecast->model.paths.texts[file];
-	struct touch *touch = &launch->touches[file];
-	uint64_t start = launch->identity->start_time;
-	struct statx status;
-
-	if (describe(path, touch->op == OP_LOOKUP ? AT_SYMLINK_NOFOLLOW : 0, &status) < 0) {
-		touch->missing = true;
-		touch->ignored |= file != PROGRAM_FILE && (touch->seen || touch->op != OP_LOOKUP);
-		return;
-	}
-	touch->size = status.stx_size;
-	touch->inode = status.stx_ino;
-	if (file == PROGRAM_FILE)
-		return;
-	if (!S_ISREG(status.stx_mode) && touch->op >= OP_OPEN)
-		touch->op = OP_LOOKUP;
-
-	bool has_birth = status.stx_mask & STATX_BTIME, plain = S_ISREG(status.stx_mode);
-	struct statx_timestamp stamp = has_birth ? status.stx_btime : status.stx_mtime;
-	uint64_t born = (uint64_t)stamp.tv_sec * SECOND + stamp.tv_nsec / 1000;
-	/* A stamp from the future is a server's clock, not a new file. */
-	touch->young = (has_birth || plain) && born + YOUNG_AGE > start && born <= sys_clock(CLOCK_REALTIME);
-	touch->ignored |= (touch->young && (born > start || (plain && is_in_temporary_folder(path)))) ||
-	                  !(plain || S_ISDIR(status.stx_mode) || S_ISLNK(status.stx_mode)) ||
-	                  is_on_pseudo_device(launch, path, &status);
-}
-
-static bool add_event_path(const struct recorder *recorder, const struct event *event, struct text *path)
-{
-	const struct event *chain[MAX_BASE_DEPTH];
+	struct {
+		const char *name;
+		size_t length;
+	} chain[MAX_BASE_DEPTH];
 	char name[PATH_MAX];
-	size_t depth = 0;
+	size_t depth = 0, length = 0;
 
-	for (chain[depth++] = event; event->base; chain[depth++] = event)
-		if (depth == MAX_BASE_DEPTH || !(event = recorder_event(recorder, event->base)))
+	for (struct event event; id; id = event.base) {
+		if (depth == MAX_BASE_DEPTH || !(chain[depth].name = read_event(recorder, id, &event)) ||
+		    (length += event.length) >= 2 * sizeof name)
 			return false;
-	if (*event->name != '/')
-		return false;
+		chain[depth++].length = event.length;
+	}
 	while (depth--) {
 		struct text copy = text_on(name, sizeof name);
 
-		text_add_bytes(&copy, chain[depth]->name, chain[depth]->length);
+		text_add_bytes(&copy, chain[depth].name, chain[depth].length);
+		if (copy.overflowed || (!path->length && *name != '/'))
+			return false;
 		path_append(path, name);
 	}
-	return !path->overflowed;
+	return path->length && !path->overflowed;
 }
 
-/* Gives the path an id and a touch, and notes the access. */
-static file_id admit(struct launch *launch, const struct text *path, record_id event, uint64_t order)
+static bool has_room(struct launch *launch, const struct text *path)
 {
-	if (launch->touch_count == MAX_LAUNCH_PATHS ||
+	if (launch->touch_count < MAX_LAUNCH_PATHS && launch->path_bytes + path->length <= MAX_PATH_TEXT)
+		return true;
+	notices_add(&launch->recorder->notices, NOTICE_TOO_MANY_PATHS);
+	return false;
+}
+
+/* Gives the path an id and a touch, and notes the access. `op` is the least that the access asks for. */
+static file_id admit(struct launch *launch, const struct text *path, enum op op, record_id event,
+                     uint64_t order)
+{
+	if (!has_room(launch, path) || launch->access_count == MAX_EVENTS + MAX_LAUNCH_PATHS ||
 	    !ARRAY_RESERVE(launch->allocator, launch->accesses, launch->access_capacity,
 	                   launch->access_count + 1))
 		return NO_FILE;
@@ -154,9 +122,11 @@ static file_id admit(struct launch *launch, const struct text *path, record_id e
 		launch->accesses[launch->access_count++] = (struct access){ event, file };
 	if (!touch->order) {
 		launch->touch_count++;
+		launch->path_bytes += path->length;
 		touch->order = order;
-		touch->ignored = path_is_pseudo(path->start) ||
-		                 path_matches(path->start, launch->identity->settings.exclude);
+		touch->ignored = !examine_name(launch, path->start);
+	} else if (op > touch->op && !touch->ignored) {
+		touch->ignored = !trust_allows_path(launch->trust, path->start);
 	}
 	return file;
 }
@@ -167,7 +137,7 @@ static void note_child(struct launch *launch, file_id file, const struct event *
 	struct path_table *paths = &launch->forecast->model.paths;
 	struct touch *touch = &launch->touches[file];
 
-	if (touch->child || !command ||
+	if (touch->child || !command || launch->trust != TRUST_FULL ||
 	    sys_real_path(paths->texts[file], launch->path, sizeof launch->path) < 0 || *launch->path != '/')
 		return;
 	touch->child_command = duplicate(launch->allocator, command, sizeof *command);
@@ -175,10 +145,15 @@ static void note_child(struct launch *launch, file_id file, const struct event *
 		touch->child = path_table_add(paths, launch->path, strlen(launch->path));
 }
 
+static enum op op_of(const struct event *event)
+{
+	return event->kind == EVENT_OPEN ? OP_OPEN : event->kind == EVENT_LIST ? OP_LIST : OP_LOOKUP;
+}
+
 static void apply(struct launch *launch, file_id file, const struct event *event)
 {
 	const struct step *expected = &forecast_expectation(launch->forecast, file)->step;
-	enum op op = event->kind == EVENT_OPEN ? OP_OPEN : event->kind == EVENT_LIST ? OP_LIST : OP_LOOKUP;
+	enum op op = op_of(event);
 	struct touch *touch = &launch->touches[file];
 	bool news = !touch->seen || op > touch->op;
 
@@ -190,14 +165,18 @@ static void apply(struct launch *launch, file_id file, const struct event *event
 		touch->time = event->time;
 	}
 
-	if (event->kind == EVENT_WRITE)
+	if (event->kind == EVENT_WRITE) {
+		touch->sought |= touch->op >= OP_OPEN && !touch->written;
+		touch->made = touch->written = true;
 		touch->ignored |= touch->op < OP_OPEN;
-	else if (event->kind == EVENT_MISSING)
-		touch->ignored |= news && is_in_temporary_folder(launch->forecast->model.paths.texts[file]);
-	else if (news && !touch->ignored && (!expected->file || op > expected->op))
+	} else if (event->kind == EVENT_MISSING) {
+		touch->sought |= !touch->written;
+		touch->ignored |= news && is_in_temporary_folder(launch_path(launch, file));
+	} else if (news && !touch->ignored && (!expected->file || op > expected->op)) {
 		examine(launch, file);
-	else if (news && !touch->size)
+	} else if (news && !touch->size) {
 		touch->size = expected->size;
+	}
 
 	if (event->kind == EVENT_EXEC && !touch->ignored)
 		note_child(launch, file, event);
@@ -205,21 +184,22 @@ static void apply(struct launch *launch, file_id file, const struct event *event
 
 size_t launch_drain(struct launch *launch, void (*first_touch)(void *context, file_id file), void *context)
 {
-	const struct event *event;
-	size_t count = 0, left = RECORDER_SIZE / sizeof *event;
+	const struct event *shared;
+	size_t count = 0, left = MAX_EVENTS;
 
 	for (record_id id = recorder_take(launch->recorder);
-	     left-- && (event = recorder_event(launch->recorder, id)); id = recorder_next(event)) {
+	     left-- && (shared = recorder_event(launch->recorder, id)); id = recorder_next(shared)) {
 		struct text path = text_on(launch->path, sizeof launch->path);
 		size_t known = launch->touch_count;
-		file_id file = add_event_path(launch->recorder, event, &path)
-		                       ? admit(launch, &path, id, (uint64_t)known << ORDER_SHIFT)
-		                       : NO_FILE;
+		file_id file = NO_FILE;
+		struct event event;
 
+		if (read_event(launch->recorder, id, &event) && add_event_path(launch->recorder, id, &path))
+			file = admit(launch, &path, op_of(&event), id, (uint64_t)known << ORDER_SHIFT);
 		ADD(launch->recorder->heartbeat, 1);
 		if (!file)
 			continue;
-		apply(launch, file, event);
+		apply(launch, file, &event);
 		if (launch->touch_count > known && !launch->touches[file].ignored) {
 			first_touch(context, file);
 			count++;
@@ -251,14 +231,14 @@ file_id launch_add_unseen(struct launch *launch, const char *path, enum op op, u
 	if (*path != '/')
 		return NO_FILE;
 	path_append(&clean, path);
-	file_id file = clean.overflowed ? NO_FILE : admit(launch, &clean, 0, order);
+	file_id file = clean.overflowed ? NO_FILE : admit(launch, &clean, op, 0, order);
 	if (!file)
 		return NO_FILE;
 
 	struct touch *touch = &launch->touches[file];
 	touch->order = MIN(touch->order, order);
 	touch->op = MAX(touch->op, op);
-	if (op != OP_LOOKUP && !touch->ignored && !touch->inode)
+	if (op != OP_LOOKUP && !touch->ignored && !touch->number.inode)
 		examine(launch, file);
 	return file;
 }
@@ -273,22 +253,31 @@ void launch_add_range(struct launch *launch, file_id file, uint64_t start, uint6
 
 void launch_collect_reads(struct launch *launch)
 {
+	size_t extents_left = MAX_EXTENTS;
+
 	for (size_t i = 0; i < launch->access_count; i++) {
-		const struct event *event = recorder_event(launch->recorder, launch->accesses[i].event);
 		file_id file = launch->accesses[i].file;
 		const struct extent *extent;
+		struct event event;
 
-		if (!event || event->kind != EVENT_OPEN)
+		if (!read_event(launch->recorder, launch->accesses[i].event, &event) ||
+		    event.kind != EVENT_OPEN)
 			continue;
-		uint32_t head = LOAD(event->head);
-		record_id id = LOAD(event->detail);
-		if (launch->touches[file].size > SMALL_FILE_SIZE || head > SMALL_FILE_SIZE)
-			launch_add_range(launch, file, 0, head);
-		/* Each extent lies after the one before it, which rules out a loop. */
-		for (; (extent = recorder_record(launch->recorder, id, sizeof *extent));
-		     id = extent->previous < id ? extent->previous : 0)
-			launch_add_range(launch, file, extent->start, LOAD(extent->end));
+		if (launch->touches[file].size > SMALL_FILE_SIZE || event.head > SMALL_FILE_SIZE)
+			launch_add_range(launch, file, 0, event.head);
+		for (record_id id = event.detail;
+		     extents_left && (extent = recorder_record(launch->recorder, id, sizeof *extent));
+		     id = LOAD(extent->previous), extents_left--)
+			launch_add_range(launch, file, LOAD(extent->start), LOAD(extent->end));
 	}
+	launch_tidy_ranges(launch);
+}
+
+void launch_tidy_ranges(struct launch *launch)
+{
+	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++)
+		if (launch->touches[file].used)
+			range_builder_finish(launch->touches[file].used);
 }
 
 void launch_examine_again(struct launch *launch)
@@ -298,11 +287,12 @@ void launch_examine_again(struct launch *launch)
 		bool large = touch->op >= OP_OPEN && (touch->size > SMALL_FILE_SIZE || touch->used);
 
 		if (touch_is_learned(touch) &&
-		    (touch->young || ((large || file == PROGRAM_FILE) && !touch->inode))) {
+		    (touch->young || ((large || file == PROGRAM_FILE) && !touch->number.inode))) {
 			examine(launch, file);
 			ADD(launch->recorder->heartbeat, 1);
 		}
 	}
+	leftovers_adopt(launch);
 }
 
 struct ranges touch_ranges(const struct touch *touch)

@@ -1,111 +1,33 @@
-/*
- * dl_iterate_phdr takes a lock that the host may hold, and works only in the host. Reading the link map
- * through /proc needs neither, and a dlclose in the meantime yields an error or junk instead of a crash.
- *
- * The loader's failed probes are not recorded anywhere, so they are worked out from its search rules.
- */
+/* The loader's failed probes are not recorded anywhere, so they are worked out from its search rules. */
 #include "prefetch/observe/loader.h"
 
-#include "prefetch/base/arena.h"
 #include "prefetch/base/path.h"
+#include "prefetch/base/sys.h"
+#include "prefetch/observe/link_map.h"
 
 #include <gnu/libc-version.h>
-#include <link.h>
-#include <string.h>
+#include <sys/param.h>
 
-#define LAST_ORDER UINT64_MAX
-
-enum { MAX_OBJECTS = 2048, MAX_DYNAMIC_ENTRIES = 256 };
-
-struct object {
-	const char *path;
-	const char *rpath, *runpath;
-	const char *needed_name; /* as the object that first needed it spelt it */
-	const struct object *needed_by;
-	uint64_t base, dynamic;
-};
+/* Half of a launch's room stays for the files that were found. */
+enum { MAX_PROBES = MAX_LAUNCH_PATHS / 2 };
 
 struct search {
 	struct launch *launch;
-	int memory;
-	struct arena scratch;
-	struct object *objects;
-	size_t count;
+	struct link_map_copy map;
+	const char *executable;
 	struct path_table folders; /* those whose subfolders have been noted */
 	uint64_t order;
-	char text[PATH_MAX];
+	size_t probes;
+	char home[PATH_MAX]; /* the folder of the object that is being looked for */
+	char folder[PATH_MAX];
 };
 
-static bool peek(const struct search *search, uint64_t address, void *ret, size_t size)
-{
-	memset(ret, 0, size);
-	return sys(SYS_pread64, search->memory, ret, size, address) > 0;
-}
-
-static const char *peek_string(struct search *search, uint64_t address)
-{
-	for (size_t size = 256; size <= sizeof search->text && peek(search, address, search->text, size);
-	     size *= 4)
-		if (memchr(search->text, '\0', size))
-			return duplicate(&search->scratch.allocator, search->text, strlen(search->text) + 1);
-	return NULL;
-}
-
-static void read_link_map(struct search *search)
-{
-	struct r_debug debug;
-	struct link_map map;
-
-	if (!peek(search, search->launch->recorder->debug_address, &debug, sizeof debug))
-		return;
-	for (map.l_next = debug.r_map; search->count < MAX_OBJECTS && map.l_next &&
-	                               peek(search, (uintptr_t)map.l_next, &map, sizeof map);) {
-		const char *path = peek_string(search, (uintptr_t)map.l_name);
-
-		search->objects[search->count++] = (struct object){ .path = path ? path : "",
-			                                            .base = map.l_addr,
-			                                            .dynamic = (uintptr_t)map.l_ld };
-	}
-}
-
-static void note_needed(struct search *search, const struct object *parent, const char *name)
-{
-	for (struct object *object = search->objects; name && object < search->objects + search->count;
-	     object++)
-		if (object > parent && !object->needed_by && !strcmp(path_base_name(object->path), name)) {
-			object->needed_by = parent;
-			object->needed_name = name;
-		}
-}
-
-static void read_dynamic_section(struct search *search, struct object *object)
-{
-	ElfW(Dyn) entries[MAX_DYNAMIC_ENTRIES];
-	uint64_t strings = 0;
-	size_t count = 0;
-
-	if (!peek(search, object->dynamic, entries, sizeof entries))
-		return;
-	for (; count < MAX_DYNAMIC_ENTRIES && entries[count].d_tag != DT_NULL; count++)
-		if (entries[count].d_tag == DT_STRTAB)
-			strings = entries[count].d_un.d_ptr;
-	if (strings < object->base) /* the loader relocates it only where the section is writable */
-		strings += object->base;
-	for (const ElfW(Dyn) *entry = entries; entry < entries + count; entry++) {
-		uint64_t address = strings + entry->d_un.d_val;
-
-		if (entry->d_tag == DT_NEEDED)
-			note_needed(search, object, peek_string(search, address));
-		else if (entry->d_tag == DT_RPATH)
-			object->rpath = peek_string(search, address);
-		else if (entry->d_tag == DT_RUNPATH)
-			object->runpath = peek_string(search, address);
-	}
-}
+enum purpose { ONLY_LOOK, NOTE_PROBES };
 
 static void note(struct search *search, const char *path, enum op op)
 {
 	launch_add_unseen(search->launch, path, op, ++search->order);
+	ADD(search->launch->recorder->heartbeat, 1);
 }
 
 /* A program often looks at a library before it calls dlopen, which dates that one and those that follow. */
@@ -125,7 +47,7 @@ static void note_probe(struct search *search, struct text folder, const char *na
 	size_t length = folder.length;
 
 	path_append(&folder, name);
-	if (!folder.overflowed)
+	if (!folder.overflowed && search->probes++ < MAX_PROBES)
 		note(search, folder.start, OP_LOOKUP);
 	folder.start[length] = '\0';
 }
@@ -149,15 +71,15 @@ static void note_subfolders(struct search *search, struct text folder)
 	bool has_legacy = minor && text_take_number(&minor, 10) < 37;
 	size_t known = search->folders.count;
 
-	if (path_table_add(&search->folders, folder.start, folder.length) <= known)
+	if (search->probes >= MAX_PROBES ||
+	    path_table_add(&search->folders, folder.start, folder.length) <= known)
 		return;
 	note_probe(search, folder, "glibc-hwcaps");
 	for (size_t i = 0; has_legacy && i < ARRAY_LENGTH(legacy); i++)
 		note_probe(search, folder, legacy[i]);
 }
 
-static bool expand_folder(const struct search *search, const struct object *owner, const char *item,
-                          size_t length, struct text *ret)
+bool loader_expand_folder(const char *item, size_t length, const char *owner_path, struct text *ret)
 {
 	const char *rest = text_after(item, "$ORIGIN");
 	char tail[PATH_MAX];
@@ -166,10 +88,7 @@ static bool expand_folder(const struct search *search, const struct object *owne
 	if (!rest)
 		rest = text_after(item, "${ORIGIN}");
 	if (rest) {
-		const char *path = *owner->path ? owner->path
-		                                : search->launch->forecast->model.paths.texts[PROGRAM_FILE];
-
-		text_add_bytes(&text, path, path_base_name(path) - path);
+		text_add_bytes(&text, owner_path, path_base_name(owner_path) - owner_path);
 		length -= rest - item;
 		item = rest;
 	}
@@ -178,77 +97,119 @@ static bool expand_folder(const struct search *search, const struct object *owne
 	return *tail == '/' && !strchr(tail, '$') && !text.overflowed && !ret->overflowed;
 }
 
-/* Notes where in `list` the object was not. Returns whether it was found there. */
+/* Returns whether the object lies in one of the folders of `list`. Its probes are those before that one. */
 static bool search_list(struct search *search, const struct object *object, const struct object *owner,
-                        const char *list)
+                        const char *list, enum purpose purpose)
 {
-	char found_in[PATH_MAX];
-	struct text home = text_on(found_in, sizeof found_in);
 	const char *item;
 	size_t length;
 
-	path_append(&home, object->path);
-	*strrchr(found_in, '/') = '\0';
-	while (text_next_item(&list, &item, &length)) {
-		struct text folder = text_on(search->text, sizeof search->text);
+	while (link_map_spend(&search->map, 0) && text_next_item(&list, &item, &length)) {
+		struct text folder = text_on(search->folder, sizeof search->folder);
+		bool usable = loader_expand_folder(item, length,
+		                                   *owner->path ? owner->path : search->executable, &folder);
 
-		if (!expand_folder(search, owner, item, length, &folder))
+		if (!link_map_spend(&search->map, length + folder.length) || !usable)
 			continue;
-		note_subfolders(search, folder);
-		if (!strcmp(folder.start, found_in))
+		if (purpose == NOTE_PROBES)
+			note_subfolders(search, folder);
+		if (!strcmp(folder.start, search->home))
 			return true;
-		note_probe(search, folder, object->needed_name);
+		if (purpose == NOTE_PROBES)
+			note_probe(search, folder, path_base_name(object->path));
 	}
 	return false;
 }
 
-static void note_probes(struct search *search, const struct object *object)
+/* The same for all that the loader tries before its cache, when `caller` asks. */
+static bool search_lists(struct search *search, const struct object *object, const struct object *caller,
+                         enum purpose purpose)
 {
-	const struct object *parent = object->needed_by;
+	const struct object *program = search->map.objects;
 
-	/* RPATH is inherited from whatever loaded an object, which in the end is the executable. */
-	for (const struct object *owner = parent; !parent->runpath;
-	     owner = owner->needed_by ? owner->needed_by : search->objects) {
-		if (search_list(search, object, owner, owner->rpath))
-			return;
-		if (owner == search->objects)
+	/* RPATH is inherited from whatever loaded an object, which in the end is the program. */
+	for (const struct object *owner = caller; !caller->runpath && search->map.effort_left;
+	     owner = owner->needed_by ? owner->needed_by : program) {
+		if (search_list(search, object, owner, owner->rpath, purpose))
+			return true;
+		if (owner == program)
 			break;
 	}
-	if (!search_list(search, object, search->objects, search->launch->identity->library_path) &&
-	    !search_list(search, object, parent, parent->runpath))
+	return search_list(search, object, program, search->launch->identity->library_path, purpose) ||
+	       search_list(search, object, caller, caller->runpath, purpose);
+}
+
+/* The loader forgets who called dlopen. It is taken to be the first object that would have found this one. */
+static const struct object *find_caller(struct search *search, const struct object *object)
+{
+	for (const struct object *caller = search->map.objects; caller < object; caller++)
+		if ((caller == search->map.objects || caller->rpath || caller->runpath) &&
+		    search_lists(search, object, caller, ONLY_LOOK))
+			return caller;
+	return search->map.objects;
+}
+
+static void note_probes(struct search *search, const struct object *object)
+{
+	struct text home = text_on(search->home, sizeof search->home);
+
+	path_append(&home, object->path);
+	search->home[MAX(path_base_name(search->home) - search->home - 1, 1)] = '\0';
+	if (!search_lists(search, object, object->needed_by ? object->needed_by : find_caller(search, object),
+	                  NOTE_PROBES))
 		note(search, "/etc/ld.so.cache", OP_OPEN);
 }
 
-void loader_survey(struct launch *launch, int memory)
+static bool is_loader(const struct object *object)
 {
-	struct search search = { launch, memory, .order = launch->touches[PROGRAM_FILE].order };
+	return text_after(path_base_name(object->path), "ld-linux");
+}
 
-	arena_init(&search.scratch);
-	search.folders.allocator = &search.scratch.allocator;
-	search.objects = allocate(&search.scratch.allocator, MAX_OBJECTS * sizeof *search.objects);
-	if (!search.objects)
-		return;
-	read_link_map(&search);
-	for (size_t i = 0; i < search.count; i++)
-		read_dynamic_section(&search, &search.objects[i]);
+static void note_objects(struct search *search)
+{
+	const struct object *objects = search->map.objects;
+	size_t initial = LOAD(search->launch->recorder->initial_objects);
 
 	/* The loader itself is mapped first, wherever the link map lists it. */
-	for (size_t i = 0; i < search.count; i++)
-		if (text_after(path_base_name(search.objects[i].path), "ld-linux"))
-			note(&search, search.objects[i].path, OP_LOAD);
-	note(&search, "/etc/ld.so.preload", OP_LOOKUP);
+	for (size_t i = 0; i < search->map.count; i++)
+		if (is_loader(&objects[i]))
+			note(search, objects[i].path, OP_LOAD);
+	note(search, "/etc/ld.so.preload", OP_LOOKUP);
 
-	for (size_t i = 0; i < search.count; i++) {
-		const struct object *object = &search.objects[i];
+	for (size_t i = 0; i < search->map.count; i++) {
+		const struct object *object = &objects[i];
 
 		if (*object->path != '/')
 			continue;
-		if (object->needed_by && !text_after(object->needed_name, "ld-linux"))
-			note_probes(&search, object);
-		if (i < launch->recorder->initial_objects)
-			note(&search, object->path, OP_LOAD);
+		if (object->searched_for && !is_loader(object))
+			note_probes(search, object);
+		if (i < initial)
+			note(search, object->path, OP_LOAD);
 		else
-			note_opened_later(&search, object->path);
+			note_opened_later(search, object->path);
 	}
-	arena_release(&search.scratch);
+}
+
+/* A process and its forked children mostly have the same objects, survey after survey. */
+static bool is_new_list(struct launch *launch, uint64_t digest)
+{
+	for (size_t i = 0; i < ARRAY_LENGTH(launch->link_maps); i++)
+		if (launch->link_maps[i] == digest)
+			return false;
+	launch->link_maps[launch->link_map_count++ % ARRAY_LENGTH(launch->link_maps)] = digest;
+	return true;
+}
+
+void loader_survey(struct launch *launch, int memory, const char *executable)
+{
+	struct search search = { launch, .executable = executable,
+		                 .order = launch->touches[PROGRAM_FILE].order };
+
+	link_map_read(&search.map, memory, LOAD(launch->recorder->debug_address));
+	search.folders.allocator = &search.map.arena.allocator;
+	if (search.map.count && is_new_list(launch, search.map.digest)) {
+		link_map_read_details(&search.map);
+		note_objects(&search);
+	}
+	link_map_release(&search.map);
 }

@@ -1,5 +1,8 @@
 prefetch_sources += files(
+  'examine.c',
   'launch.c',
+  'leftovers.c',
+  'link_map.c',
   'loader.c',
   'locales.c',
   'survey.c',

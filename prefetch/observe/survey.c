@@ -5,15 +5,24 @@
  */
 #include "prefetch/observe/survey.h"
 
+#include "prefetch/base/sys.h"
 #include "prefetch/base/text.h"
+#include "prefetch/observe/examine.h"
+#include "prefetch/observe/leftovers.h"
 #include "prefetch/observe/loader.h"
 #include "prefetch/observe/locales.h"
 
 #include <string.h>
 #include <sys/param.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
-enum { PROC_PATH_SIZE = 64, PAGEMAP_BATCH = 512, MAX_SURVEYED_PAGES = 1 << 22 };
+enum {
+	PROC_PATH_SIZE = 64,
+	PAGEMAP_BATCH = 512,          /* entries: one page table, which is what the kernel reads at a time */
+	MAX_SURVEYED_PAGES = 1 << 22, /* in one survey: 16 GiB of mappings, or 32 MiB of pagemap */
+	MAX_MAPPED_FILES = 8192,      /* four times the most objects; at most 32 MiB of names */
+};
 
 /* After the libraries that the program starts with, and before anything that a wrapper saw. */
 enum { UNDATED_ORDER = 1 << 23 };
@@ -22,14 +31,13 @@ struct surveyor {
 	struct launch *launch;
 	int pagemap;
 	uint64_t start, end;
-	uint64_t page_size, pages_left, order;
-	uint64_t last_inode;
-	file_id last_file;
-	bool has_locale;
+	uint64_t page_size, pages_left;
 };
 
 struct mapping_line {
-	uint64_t start, end, offset, inode;
+	uint64_t start, end, offset;
+	struct file_number number;
+	const char *name; /* all from the device on */
 	const char *path;
 };
 
@@ -42,6 +50,12 @@ static const char *proc_path(const char *process, const char *file, char ret[PRO
 	return ret;
 }
 
+/* A thread of ours has a table of its own. */
+static const char *descriptors_path(const char *process, char ret[PROC_PATH_SIZE])
+{
+	return text_after(process, "/proc/thread-self") ? "/proc/self/fd" : proc_path(process, "/fd", ret);
+}
+
 static uint64_t take_field(const char **cursor, unsigned base)
 {
 	uint64_t number = text_take_number(cursor, base);
@@ -51,7 +65,7 @@ static uint64_t take_field(const char **cursor, unsigned base)
 	return number;
 }
 
-/* START-END PERMISSIONS OFFSET DEVICE INODE PATH */
+/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE PATH */
 static struct mapping_line parse_mapping(const char *line)
 {
 	struct mapping_line mapping = { .start = text_take_number(&line, 16) };
@@ -60,27 +74,65 @@ static struct mapping_line parse_mapping(const char *line)
 	mapping.end = take_field(&line, 16);
 	take_field(&line, 16);
 	mapping.offset = take_field(&line, 16);
-	take_field(&line, 16);
-	mapping.inode = take_field(&line, 10);
+	mapping.name = line;
+	uint64_t major = text_take_number(&line, 16);
+	line += *line == ':';
+	mapping.number.device = makedev(major, take_field(&line, 16));
+	mapping.number.inode = take_field(&line, 10);
 	mapping.path = line;
 	return mapping;
 }
 
-/* By inode first: maps gives the real path, while the lookups that the host needs are those of its own name.
- */
-static file_id find_file(struct surveyor *surveyor, const struct mapping_line *mapping)
+static file_id find_by_number(const struct launch *launch, struct file_number number)
 {
-	struct launch *launch = surveyor->launch;
-
 	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++)
-		if (launch->touches[file].inode == mapping->inode && launch->touches[file].op >= OP_OPEN)
+		if (is_same_number(launch->touches[file].number, number) &&
+		    launch->touches[file].op >= OP_OPEN)
 			return file;
-	if (strstr(mapping->path, " (deleted)"))
-		return NO_FILE;
+	return NO_FILE;
+}
 
-	file_id file = path_table_add(&launch->forecast->model.paths, mapping->path, strlen(mapping->path));
-	uint64_t order = launch_touch(launch, file)->order;
-	return launch_add_unseen(launch, mapping->path, OP_LOAD, order ? order : ++surveyor->order);
+static uint64_t next_undated_order(struct launch *launch)
+{
+	return UNDATED_ORDER + ++launch->undated_count;
+}
+
+/*
+ * By number first: maps gives the real path, while the lookups that the host needs are those of its own name.
+ * On overlayfs and btrfs, maps has other numbers than stat, so its path is asked too.
+ */
+static file_id identify(struct launch *launch, const struct mapping_line *mapping)
+{
+	file_id file = find_by_number(launch, mapping->number);
+
+	if (file || strstr(mapping->path, " (deleted)") ||
+	    (file = find_by_number(launch, examine_number(AT_FDCWD, mapping->path))))
+		return file;
+	file = launch_add_unseen(launch, mapping->path, OP_LOAD, LAST_ORDER);
+	if (file && launch->touches[file].order == LAST_ORDER)
+		launch->touches[file].order = next_undated_order(launch);
+	return file;
+}
+
+static file_id find_file(struct launch *launch, const struct mapping_line *mapping)
+{
+	size_t length = strlen(mapping->name);
+	file_id name = path_table_find(&launch->mapped_names, mapping->name, length);
+
+	if (name)
+		return launch->mapped_files[name];
+	if (launch->mapped_names.count == MAX_MAPPED_FILES ||
+	    !ARRAY_RESERVE(launch->allocator, launch->mapped_files, launch->mapped_capacity,
+	                   launch->mapped_names.count + 2) ||
+	    !(name = path_table_add(&launch->mapped_names, mapping->name, length)))
+		return NO_FILE;
+	if (!launch->has_locale) {
+		uint64_t order = next_undated_order(launch);
+
+		launch->has_locale = locales_survey(launch, mapping->path, &order);
+		launch->undated_count = order - UNDATED_ORDER;
+	}
+	return launch->mapped_files[name] = identify(launch, mapping);
 }
 
 static void add_present_pages(struct surveyor *surveyor, const struct mapping_line *mapping, file_id file)
@@ -112,36 +164,46 @@ static bool visit_mapping(void *context, char *line)
 	struct mapping_line mapping = parse_mapping(line);
 
 	ADD(surveyor->launch->recorder->heartbeat, 1);
-	if (!mapping.inode || *mapping.path != '/' || mapping.end <= surveyor->start ||
+	if (!mapping.number.inode || *mapping.path != '/' || mapping.end <= surveyor->start ||
 	    mapping.start >= surveyor->end)
 		return true;
-	if (!surveyor->has_locale)
-		surveyor->has_locale = locales_survey(surveyor->launch, mapping.path, &surveyor->order);
-	if (mapping.inode != surveyor->last_inode)
-		surveyor->last_file = find_file(surveyor, &mapping);
-	surveyor->last_inode = mapping.inode;
 
-	struct touch *touch = &surveyor->launch->touches[surveyor->last_file];
+	file_id file = find_file(surveyor->launch, &mapping);
+	struct touch *touch = &surveyor->launch->touches[file];
 	if (touch_is_learned(touch) && touch->size > SMALL_FILE_SIZE) {
 		touch->mapped = true;
-		add_present_pages(surveyor, &mapping, surveyor->last_file);
+		add_present_pages(surveyor, &mapping, file);
 	}
 	return true;
+}
+
+static void survey_loader(struct launch *launch, const char *process)
+{
+	char path[PROC_PATH_SIZE], executable[PATH_MAX];
+	AUTO_CLOSE int memory = sys_open(AT_FDCWD, proc_path(process, "/mem", path), O_RDONLY);
+
+	if (memory < 0)
+		return;
+	if (sys_read_link(proc_path(process, "/exe", path), executable, sizeof executable) < 0)
+		text_copy(executable, sizeof executable, launch_path(launch, PROGRAM_FILE));
+	loader_survey(launch, memory, executable);
+	launch->surveyed = true;
 }
 
 void survey(struct launch *launch, const char *process, uint64_t start, uint64_t end)
 {
 	char path[PROC_PATH_SIZE];
 	AUTO_CLOSE int pagemap = sys_open(AT_FDCWD, proc_path(process, "/pagemap", path), O_RDONLY);
-	struct surveyor surveyor = { launch,       pagemap, start, end, getpagesize(), MAX_SURVEYED_PAGES,
-		                     UNDATED_ORDER };
+	struct surveyor surveyor = { launch, pagemap, start, end, getpagesize(), MAX_SURVEYED_PAGES };
 
-	if (end == UINT64_MAX) {
-		AUTO_CLOSE int memory = sys_open(AT_FDCWD, proc_path(process, "/mem", path), O_RDONLY);
-
-		loader_survey(launch, memory);
-		launch->surveyed |= memory >= 0;
-	}
+	/* Where the library is not loaded there is no link map to read, and the mappings are all there is. */
+	if (end == UINT64_MAX && LOAD(launch->recorder->debug_address))
+		survey_loader(launch, process);
+	else if (end == UINT64_MAX)
+		launch->surveyed |= pagemap >= 0;
+	if (start == 0)
+		leftovers_drop_unfinished(launch, descriptors_path(process, path));
 	launch_examine_again(launch);
 	sys_each_line(proc_path(process, "/maps", path), visit_mapping, &surveyor);
+	launch_tidy_ranges(launch);
 }

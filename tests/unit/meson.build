@@ -14,6 +14,7 @@ unit_tests = [
   'roster',
   'settings',
   'signature',
+  'survey',
   'walk',
 ]
 
