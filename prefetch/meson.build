@@ -16,6 +16,7 @@ subdir('model')
 subdir('fetch')
 subdir('record')
 subdir('observe')
+subdir('borrow')
 
 prefetch_library = static_library(
   'prefetch',

@@ -2,23 +2,30 @@
  * The route is what the latest walk accepted, in order of need. Its files are released to the pool all at
  * once if the command line has been seen before. Otherwise they cost credit, which the host earns by
  * following the route, so a wrong guess at what it is stays cheap.
+ *
+ * Files that the route lacks come from the borrower, which keeps an account of its own.
  */
 #include "prefetch/plan.h"
 
 #include "prefetch/base/arena.h"
 #include "prefetch/base/path.h"
+#include "prefetch/borrow/elf.h"
+#include "prefetch/borrow/libraries.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 enum {
-	FIRST_CREDIT = 512,
-	BYTES_PER_CREDIT = 64 << 10,
-	CREDIT_GAIN = 3,
-	STRAYS_UNTIL_LOST = 8, /* unknown files in a row; fewer are just another input file */
-	LEAP_LENGTH = 64,
-	LEAPS_UNTIL_BELIEVED = 8, /* fewer are just another thread */
-	MAX_DESCENT_DEPTH = 4,
-	MAX_CHILDREN = 64,
+	FIRST_CREDIT = 512, /* files: most of a start-up like Python's, and half a second's work at 1 ms */
+	CHILD_CREDIT = 32,  /* enough to last until the child's own engine runs */
+	BYTES_PER_CREDIT = 64 << 10, /* which take about as long as a lookup and an open */
+	CREDIT_GAIN = 3,             /* for a file that came true, so that the lead grows */
+	STRAYS_UNTIL_LOST = 8,       /* unknown files in a row; fewer are just another input file */
+	LEAP_LENGTH = 64,            /* files. Threads reorder their opens by less */
+	LEAPS_UNTIL_BELIEVED = 8,    /* fewer are just another thread */
+	MAX_DESCENT_DEPTH = 4,       /* as in sh, make, cc, cc1 */
+	MAX_CHILDREN = 64,           /* commands looked into. Each reads a model */
+	MAX_UNFORESEEN_CHILDREN = 8, /* a launcher starts few, and a build the same ones over and over */
 };
 
 /* What the loader maps follows from the program alone, so it is no gamble. */
@@ -60,40 +67,85 @@ static bool is_new_child(struct plan *plan, const char *program, const struct si
 	return true;
 }
 
-static void descend(struct plan *plan, const struct forecast *parent, const struct step *spawn, int depth)
+/* Returns `path`, or `buffer` if its tree has moved. */
+static const char *relocate(const struct plan *plan, const char *path, char buffer[PATH_MAX])
 {
-	const char *program = parent->model.paths.texts[spawn->child];
-	struct allocator *lasting = plan->forecast->model.paths.allocator;
+	return plan->borrower ? moves_apply(borrower_moves(plan->borrower), path, buffer) : path;
+}
+
+static bool has_moved(const struct plan *plan, file_id file)
+{
+	char buffer[PATH_MAX];
+
+	return relocate(plan, plan->forecast->model.paths.texts[file], buffer) == buffer;
+}
+
+/* A program that has moved has its old model, until it has one of its own. */
+static struct forecast *load_child(struct plan *plan, const char *stored, const struct signature *command,
+                                   struct allocator *allocator)
+{
+	char buffer[PATH_MAX];
+	const char *program = relocate(plan, stored, buffer);
+
+	if (is_off_limits(plan, program) || !is_new_child(plan, program, command))
+		return NULL;
+
+	struct forecast *child = forecast_load(plan->settings, program, command, allocator);
+	if (child && !child->guide && program != stored && !is_off_limits(plan, stored))
+		child = forecast_load(plan->settings, stored, command, allocator);
+	return child;
+}
+
+static void add_descent(struct plan *plan, const struct forecast *child, file_id file, enum origin origin)
+{
+	char buffer[PATH_MAX];
+	const char *path = relocate(plan, child->model.paths.texts[file], buffer);
+
+	if (is_off_limits(plan, path) || !ARRAY_RESERVE(plan->forecast->model.paths.allocator, plan->descents,
+	                                                plan->descent_capacity, plan->descent_count + 1))
+		return;
+
+	job_id job = pool_add(plan->pool, path, &child->expected[file].step, plan, false);
+	if (job)
+		plan->descents[plan->descent_count++] =
+		        (struct descent){ job, child->foreseen[file],
+			                  path == buffer ? ORIGIN_RELOCATED : origin };
+}
+
+struct spawn {
+	const char *program;
+	const struct signature *command;
+	enum origin origin;
+	int64_t most_credit;
+	int depth;
+};
+
+/* Queues the route of a program that the host starts. Returns false if that is known to have no model. */
+static bool descend(struct plan *plan, struct spawn spawn)
+{
 	struct arena scratch;
 
-	if (depth == MAX_DESCENT_DEPTH || (plan->launch && LOAD(plan->launch->recorder->ending)) ||
-	    is_off_limits(plan, program) || !is_new_child(plan, program, spawn->child_command))
-		return;
+	if (spawn.depth == MAX_DESCENT_DEPTH || (plan->launch && LOAD(plan->launch->recorder->ending)))
+		return true;
 	arena_init(&scratch);
-	struct forecast *child =
-	        forecast_load(plan->settings, program, spawn->child_command, &scratch.allocator);
+	struct forecast *child = load_child(plan, spawn.program, spawn.command, &scratch.allocator);
 	uint64_t *route =
 	        child ? allocate(&scratch.allocator, child->support.file_count * sizeof *route) : NULL;
 	size_t length = route ? forecast_route(child, child->foreseen, route) : 0;
-	int64_t credit = length ? first_credit(child, plan->wants_all) : 0;
+	int64_t credit = length ? MIN(spawn.most_credit, first_credit(child, plan->wants_all)) : 0;
 
 	for (size_t i = 0; i < length && credit > 0; i++) {
-		file_id file = route_file(route[i]);
-		const struct step *step = &child->expected[file].step;
-		const char *path = child->model.paths.texts[file];
+		const struct step *step = &child->expected[route_file(route[i])].step;
 
-		if (is_off_limits(plan, path) ||
-		    !ARRAY_RESERVE(lasting, plan->descents, plan->descent_capacity, plan->descent_count + 1))
-			continue;
-		job_id job = pool_add(plan->pool, path, step, plan, false);
-		if (job)
-			plan->descents[plan->descent_count++] =
-			        (struct descent){ job, child->foreseen[file] };
+		add_descent(plan, child, route_file(route[i]), spawn.origin);
 		if (step->child)
-			descend(plan, child, step, depth + 1);
+			descend(plan,
+			        (struct spawn){ child->model.paths.texts[step->child], step->child_command,
+			                        spawn.origin, spawn.most_credit, spawn.depth + 1 });
 		credit -= cost(step);
 	}
 	arena_release(&scratch);
+	return !route || length;
 }
 
 static void for_each_job(struct plan *plan, const struct guess *guess,
@@ -105,27 +157,65 @@ static void for_each_job(struct plan *plan, const struct guess *guess,
 		act(plan->pool, plan->descents[i].job, plan);
 }
 
-static void release(struct plan *plan, file_id file, uint64_t now)
+/* Gives the file a job, or revives the one that it has. Returns whether the job is new. */
+static bool queue(struct plan *plan, const struct offer *offer)
+{
+	const char *path = plan->forecast->model.paths.texts[offer->file];
+	struct guess *guess = &plan->guesses[offer->file];
+
+	if (guess->job && !guess->released) {
+		for_each_job(plan, guess, pool_revive);
+		plan->queued++;
+	}
+	guess->released = true;
+	if (guess->job || is_off_limits(plan, path))
+		return false;
+
+	/* The rest of a file that the host is at already was not predicted. */
+	if (offer->origin == ORIGIN_OWN || offer->file == PROGRAM_FILE || !guess->touched)
+		guess->prediction = *offer->prediction;
+	guess->time = sys_clock(CLOCK_REALTIME);
+	guess->op = offer->step->op;
+	guess->executed = offer->step->child && offer->file != PROGRAM_FILE;
+	guess->origin = offer->origin;
+	guess->job = pool_add(plan->pool, path, offer->step, plan, true);
+	plan->queued++;
+	if (!offer->child)
+		return true;
+
+	/* With other arguments the host may start its child in another way, which only the child's engine
+	 * will see. */
+	bool is_sure = plan->forecast->exact || plan->wants_all || offer->origin != ORIGIN_OWN;
+	guess->first_descent = plan->descent_count;
+	descend(plan, (struct spawn){ offer->child, offer->step->child_command, offer->origin,
+	                              is_sure ? INT64_MAX : CHILD_CREDIT });
+	guess->descent_end = plan->descent_count;
+	return true;
+}
+
+static void release(struct plan *plan, file_id file)
 {
 	const struct step *step = &plan->forecast->expected[file].step;
-	const char *path = plan->forecast->model.paths.texts[file];
-	struct guess *guess = &plan->guesses[file];
+	const char *child = step->child ? plan->forecast->model.paths.texts[step->child] : NULL;
 
-	guess->released = true;
-	if (guess->job) {
-		for_each_job(plan, guess, pool_revive);
-		return;
-	}
-	if (is_off_limits(plan, path))
-		return;
-	guess->prediction = plan->marks[file];
-	guess->time = now;
-	guess->job = pool_add(plan->pool, path, step, plan, true);
-	guess->first_descent = plan->descent_count;
-	if (step->child)
-		descend(plan, plan->forecast, step, 0);
-	guess->descent_end = plan->descent_count;
-	plan->credit -= cost(step);
+	if (queue(plan, &(struct offer){ file, step, &plan->marks[file], ORIGIN_OWN, child }))
+		plan->credit -= cost(step);
+}
+
+static bool reserve_guess(struct plan *plan, file_id file)
+{
+	return file && ARRAY_RESERVE(plan->forecast->model.paths.allocator, plan->guesses,
+	                             plan->guess_capacity, (size_t)file + 1);
+}
+
+static bool accept_offer(void *context, const struct offer *offer)
+{
+	struct plan *plan = context;
+
+	if (!reserve_guess(plan, offer->file))
+		return false;
+	plan->guesses[offer->file].lent = true;
+	return queue(plan, offer);
 }
 
 static void withdraw(struct plan *plan, struct guess *guess)
@@ -147,13 +237,13 @@ static void adopt_marks(struct plan *plan)
 		struct guess *guess = &plan->guesses[file];
 		bool behind = guess->touched || (expected->step.unseen && expected->rank < plan->position);
 
-		guess->op = expected->step.op;
-		guess->executed = expected->step.child && file != PROGRAM_FILE;
 		guess->on_route = mark->accepted;
-		if (!mark->accepted && !behind)
+		if ((!mark->accepted || has_moved(plan, file)) && !behind && !guess->lent)
 			withdraw(plan, guess);
 		if (mark->file && !mark->accepted && !guess->job && !guess->touched) {
 			guess->prediction = *mark;
+			guess->op = expected->step.op;
+			guess->executed = expected->step.child && file != PROGRAM_FILE;
 			guess->time = now;
 		}
 	}
@@ -172,6 +262,92 @@ static uint32_t first_visible_rank(const struct forecast *forecast)
 			rank = expected->rank;
 	}
 	return rank;
+}
+
+static void queue_library(struct plan *plan, const char *path, const struct step *step)
+{
+	static const struct prediction certain = { PROGRAM_FILE, 1, 1, true, "needed" };
+	const struct step *learned = borrower_recall(plan->borrower, path);
+	file_id file = path_table_add(&plan->forecast->model.paths, path, strlen(path));
+
+	if (reserve_guess(plan, file) && (learned || step))
+		queue(plan, &(struct offer){ file, learned ? learned : step, &certain,
+		                             learned ? ORIGIN_BORROWED : ORIGIN_LINKED });
+}
+
+/* For a program without a model, which is the host's own or one that it is starting. */
+static void meet_program(struct plan *plan, const char *program, bool is_host)
+{
+	char interpreter[PATH_MAX];
+	struct stat status;
+	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, program, O_RDONLY, &status);
+	bool loading = !is_host || !LOAD(plan->launch->recorder->host_address);
+
+	if (fd < 0 || (is_host && borrower_follow_namesake(plan->borrower, status.st_size)))
+		return;
+	if (elf_find_interpreter(fd, interpreter)) {
+		program = interpreter;
+		/* The loader may be done, but the interpreter has most of its pages still to come. */
+		loading |= borrower_meet_interpreter(plan->borrower, program);
+		queue_library(plan, program, NULL);
+	}
+	if (!loading || !plan->settings->budget)
+		return;
+	libraries_stop(plan->libraries);
+	plan->libraries = libraries_start(program, plan->launch->identity->library_path, plan->settings);
+}
+
+/* A child has no engine until it is loaded, so its parent's looks after that. */
+static void meet_children(struct plan *plan)
+{
+	const struct launch *launch = plan->launch;
+
+	while (plan->accesses_seen < launch->access_count &&
+	       plan->unforeseen_children < MAX_UNFORESEEN_CHILDREN) {
+		file_id file = launch->accesses[plan->accesses_seen++].file;
+		const struct touch *touch = launch_touch(launch, file);
+
+		if (!touch->child || !reserve_guess(plan, file) || plan->guesses[file].executed)
+			continue;
+		const char *program = plan->forecast->model.paths.texts[touch->child];
+		size_t first = plan->descent_count;
+
+		plan->unforeseen_children++;
+		if (!descend(plan, (struct spawn){ program, touch->child_command, ORIGIN_BORROWED, 1 }))
+			meet_program(plan, program, false);
+		plan->queued += plan->descent_count - first;
+		plan->guesses[file].executed = true;
+	}
+}
+
+static void drop_lent(struct plan *plan)
+{
+	for (file_id file = PROGRAM_FILE; file < plan->guess_capacity; file++) {
+		struct guess *guess = &plan->guesses[file];
+
+		if (guess->lent && !guess->touched && !guess->on_route)
+			withdraw(plan, guess);
+		guess->lent = false;
+	}
+}
+
+static void borrow(struct plan *plan)
+{
+	enum borrowing state = borrower_advance(plan->borrower);
+	unsigned changes = borrower_moves(plan->borrower)->changes;
+	const char *library;
+	struct step step;
+
+	if (state == BORROWING_LOST)
+		drop_lent(plan);
+	if (state == BORROWING_FOLLOWS_MOVED)
+		plan->strays = 0;
+	if (changes != plan->moves_adopted)
+		adopt_marks(plan);
+	plan->moves_adopted = changes;
+	meet_children(plan);
+	while (plan->libraries && (library = libraries_take(plan->libraries, &step)))
+		queue_library(plan, library, &step);
 }
 
 struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,
@@ -203,6 +379,11 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 	stream_advance(&plan->stream, PROGRAM_FILE);
 	plan->guesses[PROGRAM_FILE].touched = true;
 	adopt_marks(plan);
+	if (launch)
+		plan->borrower =
+		        borrower_new(forecast, settings, &launch->identity->command, accept_offer, plan);
+	if (plan->borrower && !forecast->guide)
+		meet_program(plan, forecast->model.paths.texts[PROGRAM_FILE], true);
 	return plan;
 }
 
@@ -216,13 +397,19 @@ void plan_observe(struct plan *plan, file_id file)
 	const struct expectation *expected = forecast_expectation(plan->forecast, file);
 
 	(void)predictor_observe(plan->forecast->predictor, &plan->stream, file);
-	if (!expected->step.file) {
-		plan->strays++;
+	if (!reserve_guess(plan, file))
 		return;
-	}
 
 	struct guess *guess = &plan->guesses[file];
 	guess->touched = true;
+	if (plan->borrower)
+		borrower_observe(plan->borrower, file);
+	if (!expected->step.file) {
+		if (guess->job)
+			pool_follow(plan->pool, guess->job);
+		plan->strays++;
+		return;
+	}
 	plan->strays = 0;
 	plan->credit += CREDIT_GAIN * cost(&expected->step);
 	plan->leaps = expected->rank > (uint64_t)plan->position + LEAP_LENGTH ? plan->leaps + 1 : 0;
@@ -239,8 +426,11 @@ void plan_observe(struct plan *plan, file_id file)
 bool plan_advance(struct plan *plan, size_t most)
 {
 	const struct forecast *forecast = plan->forecast;
-	bool lost = plan->strays >= STRAYS_UNTIL_LOST, released = false;
 
+	if (plan->borrower)
+		borrow(plan);
+
+	bool lost = plan->strays >= STRAYS_UNTIL_LOST;
 	if (lost ? !plan->lost : plan->needs_walk) {
 		/* From an unknown file the walk reaches nothing, which drops all that is queued. */
 		(void)walk(forecast->predictor, lost ? &plan->stream : &plan->last_known, &forecast->support,
@@ -251,19 +441,21 @@ bool plan_advance(struct plan *plan, size_t most)
 	}
 	plan->lost = lost;
 
-	uint64_t now = sys_clock(CLOCK_REALTIME);
 	while (most && plan->route_next < plan->route_length && plan->credit > 0) {
 		file_id file = route_file(plan->route[plan->route_next++]);
 		const struct step *step = &forecast->expected[file].step;
 		const struct guess *guess = &plan->guesses[file];
 
-		if (guess->released || (guess->touched && !step->ranges.count && file != PROGRAM_FILE))
+		if (guess->released || (guess->touched && !step->ranges.count && file != PROGRAM_FILE) ||
+		    has_moved(plan, file))
 			continue;
-		release(plan, file, now);
-		released = true;
+		release(plan, file);
 		most--;
 	}
-	return released;
+
+	bool queued = plan->queued;
+	plan->queued = 0;
+	return queued || !most;
 }
 
 void plan_release_all(struct plan *plan)
@@ -275,7 +467,9 @@ void plan_release_all(struct plan *plan)
 
 void plan_abandon(struct plan *plan, bool keep_started)
 {
-	for (file_id file = 1; file <= plan->forecast->support.file_count; file++) {
+	libraries_stop(plan->libraries);
+	plan->libraries = NULL;
+	for (file_id file = PROGRAM_FILE; file < plan->guess_capacity; file++) {
 		struct guess *guess = &plan->guesses[file];
 
 		if (!(keep_started && guess->touched && guess->descent_end > guess->first_descent))

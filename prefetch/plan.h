@@ -1,17 +1,10 @@
 /* Turns a forecast into jobs, and keeps them in step with what the host really does. */
 #pragma once
 
+#include "prefetch/borrow/borrower.h"
 #include "prefetch/fetch/mounts.h"
 #include "prefetch/fetch/pool.h"
 #include "prefetch/observe/launch.h"
-
-/* Where a guess came from. */
-enum origin {
-	ORIGIN_OWN,       /* the launches that guide this one */
-	ORIGIN_BORROWED,  /* another stored launch, of any program */
-	ORIGIN_RELOCATED, /* a stored launch that had the file under another prefix */
-	ORIGIN_LINKED,    /* the executable's list of libraries */
-};
 
 /* What was made of one path. */
 struct guess {
@@ -22,6 +15,7 @@ struct guess {
 	uint32_t first_descent, descent_end; /* if it is executed: its program's share of `descents` */
 	uint8_t op, origin;
 	bool executed; /* it is expected to be */
+	bool lent;     /* the borrower wants it, whatever becomes of the route */
 	bool on_route, released, touched;
 };
 
@@ -43,6 +37,13 @@ struct plan {
 	size_t descent_count, descent_capacity;
 	uint64_t *children; /* hashes of the commands looked into */
 	size_t child_count;
+
+	/* With a host only. */
+	struct borrower *borrower;
+	struct libraries *libraries; /* while they are being looked for */
+	unsigned moves_adopted;      /* the count of changes that the route reflects */
+	size_t accesses_seen, unforeseen_children;
+	size_t queued; /* jobs, since plan_advance last returned */
 
 	const struct prediction *marks; /* the forecast's, until there has been a walk */
 	struct prediction *walked;
@@ -77,5 +78,8 @@ bool plan_advance(struct plan *plan, size_t most);
 /* Queues the whole route and all descents, where no host will come to earn credit. */
 void plan_release_all(struct plan *plan);
 
-/* Cancels what is queued, except with `keep_started` for the programs that the host has started. */
+/*
+ * Cancels what is queued, except with `keep_started` for the programs that the host has started. A plan with
+ * a host must end with this.
+ */
 void plan_abandon(struct plan *plan, bool keep_started);

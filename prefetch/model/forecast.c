@@ -1,6 +1,7 @@
 #include "prefetch/model/forecast.h"
 
 #include "prefetch/base/sort.h"
+#include "prefetch/base/text.h"
 
 #include <string.h>
 
@@ -108,13 +109,14 @@ static bool consider(struct search *search, int store, const char *name)
 		return false;
 	}
 
-	size_t latest = 31 - __builtin_clz(forecast_choose_guides(&model, search->command, ~0U));
+	size_t latest = latest_launch(forecast_choose_guides(&model, search->command, ~0U));
 	bool full = model.launch_count == MAX_MODEL_LAUNCHES, in_annex = !store_is_model_name(name);
 	if (search->best && signature_similarity(search->command, model.launches[latest].command) <=
 	                            signature_similarity(search->command, search->best->command))
 		return full;
 	if (search->notes_use)
 		store_mark_used(store, name, &status);
+	text_copy(forecast->source, sizeof forecast->source, name);
 	forecast->model = model;
 	forecast->status = status;
 	forecast->load_error = 0;

@@ -13,7 +13,8 @@ struct expectation {
 struct forecast {
 	struct model model;
 	char name[STORE_NAME_SIZE];
-	int load_error; /* as from store_read; the forecast is then empty */
+	char source[STORE_NAME_SIZE]; /* of the file that was read: that model, or one of its annexes */
+	int load_error;               /* as from store_read; the forecast is then empty */
 	struct stat status;
 	bool shared; /* the model is from FPREFETCH_SHARED */
 	bool fading; /* its launches are among the next to leave the store, unless they are saved again */
@@ -57,4 +58,10 @@ size_t forecast_route(const struct forecast *forecast, const struct prediction *
 static inline file_id route_file(uint64_t stop)
 {
 	return (file_id)stop;
+}
+
+/* The position of the latest of the launches whose bits are set. */
+static inline size_t latest_launch(uint32_t launches)
+{
+	return 31 - __builtin_clz(launches);
 }

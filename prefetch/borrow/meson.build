@@ -1,0 +1,8 @@
+prefetch_sources += files(
+  'borrower.c',
+  'catalog.c',
+  'elf.c',
+  'lender.c',
+  'libraries.c',
+  'moves.c',
+)
