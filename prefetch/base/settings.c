@@ -1,6 +1,7 @@
 #include "prefetch/base/settings.h"
 
 #include "predictor/allocator.h"
+#include "predictor/decimal.h"
 #include "prefetch/base/bounds.h"
 #include "prefetch/base/path.h"
 
@@ -36,26 +37,9 @@ static bool parse_predictor(struct settings *settings, const char *value)
 	return text_copy(settings->predictor, sizeof settings->predictor, value);
 }
 
-/* Returns what follows the number, or NULL if there is none. */
-static const char *take_decimal(const char *value, double *ret)
-{
-	const char *rest = value;
-	double place = 1;
-
-	*ret = (double)text_take_number(&rest, 10);
-	if (*rest == '.' && rest[1] >= '0' && rest[1] <= '9')
-		for (rest++; *rest >= '0' && *rest <= '9'; rest++) {
-			place *= 10;
-			*ret += (*rest - '0') / place;
-		}
-	return rest == value ? NULL : rest;
-}
-
 static bool parse_alpha(struct settings *settings, const char *value)
 {
-	const char *rest = take_decimal(value, &settings->alpha);
-
-	return rest && !*rest && settings->alpha <= 1;
+	return alpha_parse(value, &settings->alpha);
 }
 
 static bool parse_budget(struct settings *settings, const char *value)
@@ -66,7 +50,7 @@ static bool parse_budget(struct settings *settings, const char *value)
 	settings->budget = AUTOMATIC_BUDGET;
 	if (!value)
 		return true;
-	const char *rest = take_decimal(value, &bytes);
+	const char *rest = decimal_take(value, &bytes);
 	if (!rest)
 		return false;
 	const char *unit = *rest ? strchr(units, *rest) : NULL;

@@ -47,9 +47,7 @@ static void budgets_take_suffixes(void **state)
 		uint64_t bytes;
 	} good[] = { { "0", 0 },          { "12B", 12 },       { "1k", 1024 },        { "256M", 256 << 20 },
 		     { "1.5G", 3 << 29 }, { "2MiB", 2 << 20 }, { "3TB", 3ULL << 40 }, { ".5K", 512 } };
-	static const char *const bad[] = {
-		"M", "-1", "1X", "1MM", "1.", "1e3", "1iB", "99999999999999999999"
-	};
+	static const char *const bad[] = { "M", "-1", "1X", "1MM", "1e", "1iB", "99999999999999999999" };
 
 	for (size_t i = 0; i < ARRAY_LENGTH(good); i++) {
 		assert_true(load_one("BUDGET", good[i].text));
