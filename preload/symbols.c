@@ -57,12 +57,19 @@ const struct r_debug *symbols_debug(void)
 	return debug ? debug : find_debug();
 }
 
-/* The loader relocates these entries, unless the section is read-only. */
+static uintptr_t distance(uintptr_t a, uintptr_t b)
+{
+	return a > b ? a - b : b - a;
+}
+
+/* The loader relocates these entries, unless the section is read-only, as the vDSO's is. Some kernels link
+ * that at a high address, so the size of an entry does not tell. The true address is near the section. */
 static const void *dynamic_address(const struct link_map *object, Elf64_Sxword tag)
 {
 	uintptr_t value = dynamic_value(object->l_ld, tag);
+	uintptr_t moved = object->l_addr + value, section = (uintptr_t)object->l_ld;
 
-	return (const void *)(value && value < object->l_addr ? object->l_addr + value : value);
+	return (const void *)(value && distance(moved, section) < distance(value, section) ? moved : value);
 }
 
 /* Where an object lacks the wanted kind of version, the one that it has serves. */
