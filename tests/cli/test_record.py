@@ -9,8 +9,8 @@ import pytest
 import model_files
 from launches import eventually, evict, is_resident, make_files, resident_pages
 from recordings import Studio
-from software import public_folder
-from support import ROOT, require, require_program, run
+from software import NOBODY, as_user, public_folder
+from support import COMMAND, ROOT, fprefetch, require, require_program, run
 
 BUILDS = {"static": ["gcc", "-static"], "musl": ["musl-gcc"], "static-musl": ["musl-gcc", "-static"], "glibc": ["gcc"]}
 LARGE_FILES = ("pread", "sought", "sent", "unmapped", "mapped")
@@ -149,3 +149,20 @@ def test_a_command_can_trace_its_own_child(studio):
                          "print(os.wait()[1])")
     assert done.stdout == "0\n"
     assert "uses ptrace itself" in done.stderr
+
+
+def test_root_without_cap_sys_ptrace_follows_a_change_of_user(stage, scatter):
+    """As in a container. The other user must not get root to read what is private."""
+    require(os.geteuid() == 0, "needs root")
+    program, store = scatter.build("static"), stage.folder / "store"
+    done = run(require_program("setpriv"), "--bounding-set=-sys_ptrace", COMMAND, "record", *as_user(NOBODY), program,
+               scatter.folder, env={"FPREFETCH_DIR": store})
+    assert done.returncode == 0 and f"{program} ran as another user" in done.stderr
+    private = scatter.small[0]
+    private.chmod(0o600)
+    try:
+        evict(*scatter.small)
+        assert fprefetch("warm", program, env={"FPREFETCH_DIR": store}).returncode == 0
+        assert [file for file in scatter.small[:150] if not is_resident(file)] == [private]
+    finally:
+        private.chmod(0o644)

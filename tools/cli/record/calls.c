@@ -10,7 +10,9 @@
 #include "tools/cli/common/command.h"
 #include "tools/cli/record/outcome.h"
 
+#include <linux/seccomp.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/statvfs.h>
@@ -148,6 +150,7 @@ static void note_name(const struct site *site, enum event_kind kind, const char 
 	struct naming naming = { 0, name,
 		                 glibc->start <= site->call->caller && site->call->caller < glibc->end };
 
+	recording_limit_trust(site->image->recording, site->image->trust);
 	if (*name == '/' || (*name && (naming.base = find_folder(site, site_fd(site)))))
 		recording_note(site->image->recording, kind, &naming, file);
 }
@@ -280,6 +283,28 @@ static void mapped(const struct site *site)
 	}
 }
 
+/* How far a process can be trusted once this call has succeeded. */
+static enum trust trust_after(pid_t thread, const struct call *call)
+{
+	switch (call->number) {
+	case SYS_setuid:
+	case SYS_setreuid:
+	case SYS_setresuid:
+		return tracee_user(thread).uid == geteuid() ? TRUST_FULL : TRUST_OTHER_USER;
+	case SYS_prctl:
+		return call->arguments[0] == PR_SET_SECCOMP ? TRUST_CONFINED : TRUST_FULL;
+	case SYS_seccomp:
+		return call->arguments[0] <= SECCOMP_SET_MODE_FILTER ? TRUST_CONFINED : TRUST_FULL;
+	case SYS_chroot:
+	case SYS_pivot_root:
+	case SYS_setns:
+	case SYS_landlock_restrict_self:
+		return TRUST_CONFINED;
+	default:
+		return TRUST_FULL;
+	}
+}
+
 void call_exit(struct image *image, pid_t thread, const struct call *call)
 {
 	const struct rule *rule = find_rule(call->number);
@@ -288,6 +313,9 @@ void call_exit(struct image *image, pid_t thread, const struct call *call)
 		rule->note(&(struct site){ image, thread, call, rule });
 	else if (call->number == SYS_io_uring_setup && call->result >= 0)
 		note_gap(image, GAP_IO_URING);
+
+	enum trust trust = call->result >= 0 ? trust_after(thread, call) : TRUST_FULL;
+	image->trust = MAX(image->trust, trust);
 }
 
 static void before_unmapping(struct image *image, pid_t thread, uint64_t start, uint64_t size, bool for_good)

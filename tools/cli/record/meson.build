@@ -1,5 +1,6 @@
 command_sources += files(
   'calls.c',
+  'execution.c',
   'launcher.c',
   'outcome.c',
   'record.c',

@@ -16,6 +16,9 @@ static const char *const gap_texts[] = {
 	[GAP_CLOSED] =
 	        "was learned only in part: a process of it changed its user, made itself non-dumpable or "
 	        "ran an unreadable program. Looking into those takes CAP_SYS_PTRACE",
+	[GAP_DISTRUSTED] =
+	        "ran as another user or in a sandbox, so only files that everyone may read will be "
+	        "fetched for it",
 	[GAP_32_BIT] = "is a 32-bit program, so only its mapped files were learned",
 	[GAP_USES_PTRACE] =
 	        "uses ptrace itself: what it starts that way is not learned, and it cannot attach to "

@@ -167,67 +167,38 @@ static struct recording *recording_new(const char *program, pid_t pid, const str
 	return recording_hold(recording);
 }
 
-static bool is_same_file(const char *path, const char *other)
+struct recording *recording_after_exec(struct recording *previous, pid_t pid,
+                                       const struct execution *execution, const struct settings *settings)
 {
-	struct stat a, b;
-
-	return !sys_stat(AT_FDCWD, path, &a) && !sys_stat(AT_FDCWD, other, &b) && a.st_dev == b.st_dev &&
-	       a.st_ino == b.st_ino;
-}
-
-/* The kernel puts a script's interpreter before it, which whoever called exec did not. */
-static char **own_arguments(const struct exec_facts *facts, bool is_script)
-{
-	char **words = facts->words;
-
-	for (size_t i = 1; is_script && words[0] && words[i]; i++)
-		if (!strcmp(words[i], facts->executed))
-			return words + i + 1;
-	return words[0] ? words + 1 : NULL;
-}
-
-/* The path by which we can reach what the process executed. Returns false if there is none. */
-static bool find_executed(pid_t pid, const struct exec_facts *facts, char ret[PATH_MAX])
-{
-	struct text path = text_on(ret, PATH_MAX);
-
-	if (!is_same_file(tracee_path(pid, "root").text, "/"))
-		return false;
-	path_append(&path, facts->folder);
-	path_append(&path, facts->executed);
-	if (path.overflowed || path_is_pseudo(ret))
-		return !sys_read_link(tracee_path(pid, "exe").text, ret, PATH_MAX);
-	return true;
-}
-
-struct recording *recording_after_exec(struct recording *previous, pid_t pid, const struct exec_facts *facts,
-                                       const struct settings *settings)
-{
-	char executed[PATH_MAX], program[PATH_MAX];
-	struct signature command;
-
-	/* A program in memory or under another root can have no model, so its files count as its parent's. */
-	if (!find_executed(pid, facts, executed) || sys_real_path(executed, program, sizeof program) < 0)
+	/* What can have no model of its own counts as part of its parent. */
+	if (!*execution->program)
 		return recording_hold(previous);
-
-	bool is_script = !is_same_file(program, tracee_path(pid, "exe").text);
-	signature_make(facts->executed, own_arguments(facts, is_script), facts->folder, &command);
 	if (previous) {
-		recorder_note(previous->launch.recorder, EVENT_EXEC, 0, executed, &command);
+		recorder_note(previous->launch.recorder, EVENT_EXEC, 0, execution->executed,
+		              &execution->command);
 		drain(previous, false);
 	}
-	if (path_matches(executed, settings->exclude) || path_matches(program, settings->exclude)) {
-		outcome_note_gap(GAP_EXCLUDED, program);
+	if (path_matches(execution->executed, settings->exclude) ||
+	    path_matches(execution->program, settings->exclude)) {
+		outcome_note_gap(GAP_EXCLUDED, execution->program);
 		return NULL;
 	}
 
 	/* The kernel opened these itself. */
-	struct recording *recording = recording_new(program, pid, &command, settings);
+	struct recording *recording = recording_new(execution->program, pid, &execution->command, settings);
 	uint64_t order = launch_touch(&recording->launch, PROGRAM_FILE)->order;
-	if (is_script && facts->words[0])
-		launch_add_unseen(&recording->launch, facts->words[0], OP_LOAD, ++order);
-	launch_add_unseen(&recording->launch, facts->loader, OP_LOAD, ++order);
+	launch_add_unseen(&recording->launch, execution->interpreter, OP_LOAD, ++order);
+	launch_add_unseen(&recording->launch, execution->loader, OP_LOAD, ++order);
 	return recording;
+}
+
+void recording_limit_trust(struct recording *recording, enum trust trust)
+{
+	if (!recording || trust == TRUST_FULL)
+		return;
+	notices_add(&recording->launch.recorder->notices,
+	            trust == TRUST_CONFINED ? NOTICE_CONFINED : NOTICE_OTHER_USER);
+	outcome_note_gap(GAP_DISTRUSTED, recording_program(recording));
 }
 
 struct recording *recording_hold(struct recording *recording)

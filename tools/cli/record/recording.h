@@ -4,8 +4,9 @@
  */
 #pragma once
 
+#include "prefetch/base/trust.h"
 #include "prefetch/record/recorder.h"
-#include "tools/cli/record/tracee.h"
+#include "tools/cli/record/execution.h"
 
 struct recording;
 
@@ -16,12 +17,15 @@ extern uint64_t recording_news;
  * For a process that has just executed a program. Notes that in `previous`, which may be NULL, and returns
  * the recording that the process belongs to from now on, with a reference; or NULL if it is excluded.
  */
-struct recording *recording_after_exec(struct recording *previous, pid_t pid, const struct exec_facts *facts,
-                                       const struct settings *settings);
+struct recording *recording_after_exec(struct recording *previous, pid_t pid,
+                                       const struct execution *execution, const struct settings *settings);
 
 /* These accept NULL. The last release saves the launch. */
 struct recording *recording_hold(struct recording *recording);
 void recording_release(struct recording *recording);
+
+/* Call it before noting anything for a process that has only this much trust. Accepts NULL. */
+void recording_limit_trust(struct recording *recording, enum trust trust);
 
 const char *recording_program(const struct recording *recording);
 

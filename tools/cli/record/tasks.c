@@ -78,7 +78,9 @@ static void inherit_image(struct process *process, const struct process *parent)
 {
 	struct image *image = &process->image;
 
-	if (!parent || !parent->image.recording || image->recording)
+	if (parent)
+		image->trust = parent->image.trust;
+	if (!parent || !parent->image.recording)
 		return;
 	image->recording = recording_hold(parent->image.recording);
 	image->glibc = parent->image.glibc;
@@ -92,7 +94,7 @@ static struct process *add_process(struct tasks *tasks, pid_t pid, const struct 
 	struct process *process = must(calloc(1, sizeof *process));
 
 	process->pid = process->live_thread = pid;
-	process->image.memory = tracee_open_memory(pid);
+	process->image.memory = tracee_open_memory(pid, &process->image.guise);
 	inherit_image(process, parent);
 	LIST_INSERT_HEAD(&tasks->processes, process, link);
 	tasks->process_count++;
@@ -161,13 +163,32 @@ static void at_creation(struct tasks *tasks, const struct thread *creator)
 		add_thread(tasks, id, creator->process);
 }
 
+static void begin_image(const struct tasks *tasks, struct process *process)
+{
+	struct recording *previous = process->image.recording;
+	struct image image = { .trust = process->image.trust };
+	struct execution execution;
+
+	image.memory = tracee_open_memory(process->pid, &image.guise);
+	tracee_act_as(&image.guise);
+	bool known = execution_read(process->pid, image.memory, &execution);
+	tracee_act_as(NULL);
+
+	if (known)
+		image.recording = recording_after_exec(previous, process->pid, &execution, tasks->settings);
+	else if (image.memory == -EACCES)
+		outcome_note_gap(GAP_CLOSED, previous ? recording_program(previous) : "the command");
+	if (image.recording)
+		image.folder = recording_note_folder(image.recording, execution.folder);
+	recording_limit_trust(image.recording, image.trust);
+	release_image(&process->image);
+	process->image = image;
+}
+
 static void at_exec(struct tasks *tasks, struct thread *thread)
 {
 	struct process *process = thread->process;
 	struct thread *former = find_thread(tasks, event_thread(thread));
-	struct recording *previous = process->image.recording;
-	struct image image = { .memory = tracee_open_memory(thread->id) };
-	struct exec_facts facts;
 
 	/* Another thread that calls exec takes over the main thread's id, and neither is reported to end. */
 	if (former && former != thread)
@@ -176,17 +197,18 @@ static void at_exec(struct tasks *tasks, struct thread *thread)
 	process->surveyed_at_end = false;
 	process->live_thread = thread->id;
 	*thread = (struct thread){ thread->id, process, { NO_CALL } };
+	if (tasks->recording)
+		begin_image(tasks, process);
+}
 
-	if (tasks->recording && tracee_read_exec(thread->id, image.memory, &facts)) {
-		image.recording = recording_after_exec(previous, thread->id, &facts, tasks->settings);
-		if (image.recording)
-			image.folder = recording_note_folder(image.recording, facts.folder);
-		exec_facts_free(&facts);
-	} else if (tasks->recording && image.memory == -EACCES) {
-		outcome_note_gap(GAP_CLOSED, previous ? recording_program(previous) : "the command");
-	}
-	release_image(&process->image);
-	process->image = image;
+static void survey_at_end(struct process *process, pid_t thread)
+{
+	if (!process->image.recording || process->surveyed_at_end)
+		return;
+	tracee_act_as(&process->image.guise);
+	recording_survey(process->image.recording, thread, 0, UINT64_MAX);
+	tracee_act_as(NULL);
+	process->surveyed_at_end = true;
 }
 
 /* The last moment at which the process has its memory. */
@@ -196,11 +218,8 @@ static void at_exit(struct thread *thread)
 
 	process->exiting_count += !thread->exiting;
 	thread->exiting = true;
-	if (!process->image.recording || process->surveyed_at_end ||
-	    (thread->call.number == SYS_exit && process->exiting_count < process->thread_count))
-		return;
-	recording_survey(process->image.recording, thread->id, 0, UINT64_MAX);
-	process->surveyed_at_end = true;
+	if (thread->call.number != SYS_exit || process->exiting_count == process->thread_count)
+		survey_at_end(process, thread->id);
 }
 
 /* Returns whether to go on tracing the thread. */
@@ -208,23 +227,22 @@ static bool at_system_call(struct thread *thread)
 {
 	struct process *process = thread->process;
 	struct image *image = &process->image;
+	enum call_stop stop = tracee_read_call(thread->id, &thread->call);
+	bool traceable = true;
 
 	process->live_thread = thread->id;
-	switch (tracee_read_call(thread->id, &thread->call)) {
-	case CALL_ENTRY:
-		/* A main thread that another's exec replaces unseen would never be reported to end. */
-		return call_enter(image, thread->id, &thread->call) || thread->id != process->pid;
-	case CALL_EXIT:
+	tracee_act_as(&image->guise);
+	if (stop == CALL_ENTRY) {
+		traceable = call_enter(image, thread->id, &thread->call);
+	} else if (stop == CALL_EXIT) {
 		call_exit(image, thread->id, &thread->call);
 		thread->call.number = NO_CALL;
-		return true;
-	case CALL_FOREIGN:
-		if (image->recording)
-			outcome_note_gap(GAP_32_BIT, recording_program(image->recording));
-		return true;
-	default:
-		return true;
+	} else if (stop == CALL_FOREIGN && image->recording) {
+		outcome_note_gap(GAP_32_BIT, recording_program(image->recording));
 	}
+	tracee_act_as(NULL);
+	/* A main thread that an untraced one replaces by exec would never be reported to end. */
+	return traceable || thread->id != process->pid;
 }
 
 static void handle_stop(struct tasks *tasks, struct thread *thread, int status, bool release)
@@ -279,13 +297,8 @@ void tasks_stop_recording(struct tasks *tasks)
 
 	LIST_FOREACH(process, &tasks->processes, link)
 	{
-		struct recording *recording = process->image.recording;
-
-		if (recording && !process->surveyed_at_end)
-			recording_survey(recording,
-			                 find_thread(tasks, process->live_thread) ? process->live_thread
-			                                                          : process->pid,
-			                 0, UINT64_MAX);
+		survey_at_end(process,
+		              find_thread(tasks, process->live_thread) ? process->live_thread : process->pid);
 		release_image(&process->image);
 	}
 	tasks->recording = false;

@@ -1,26 +1,19 @@
 #include "tools/cli/record/tracee.h"
 
 #include "prefetch/base/text.h"
-#include "prefetch/model/signature.h"
-#include "tools/cli/common/command.h"
 
 #include <elf.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/fsuid.h>
 #include <sys/ptrace.h>
 #include <sys/sysmacros.h>
 #include <sys/uio.h>
-#include <sys/user.h>
 #include <unistd.h>
 
-enum {
-	SHORT_PATH = 256,       /* bytes; most paths fit, and so take one small read */
-	MAX_SCRIPT_WORDS = 16,  /* the kernel puts up to two before a script for each of five interpreters */
-	MAX_AUXILIARY = 2 * 64, /* words; the kernel passes about 25 pairs */
-};
+enum { SHORT_PATH = 256 }; /* bytes; most paths fit, and so take one small read */
 
-/* Fails with EINVAL for a 32-bit program, whose registers are fewer. */
-static bool read_registers(pid_t thread, struct user_regs_struct *ret)
+bool tracee_read_registers(pid_t thread, struct user_regs_struct *ret)
 {
 	struct iovec place = { ret, sizeof *ret };
 
@@ -35,7 +28,7 @@ enum call_stop tracee_read_call(pid_t thread, struct call *call)
 {
 	struct user_regs_struct r = { 0 };
 
-	if (!read_registers(thread, &r))
+	if (!tracee_read_registers(thread, &r))
 		return errno == EINVAL ? CALL_FOREIGN : CALL_UNKNOWN;
 #ifdef __x86_64__
 	/* The exit of a call that really gave ENOSYS passes for an entry, which the next entry replaces. */
@@ -78,9 +71,30 @@ struct proc_path tracee_link(pid_t thread, int fd)
 	return fd == AT_FDCWD ? tracee_path(thread, "cwd") : descriptor_path(thread, "fd", fd);
 }
 
-int tracee_open_memory(pid_t pid)
+void tracee_act_as(const struct account *user)
 {
-	return sys_open(AT_FDCWD, tracee_path(pid, "mem").text, O_RDONLY);
+	static bool acting;
+	bool wanted = user && user->uid;
+
+	if (wanted || acting) {
+		setfsgid(wanted ? user->gid : getegid());
+		setfsuid(wanted ? user->uid : geteuid());
+	}
+	acting = wanted;
+}
+
+int tracee_open_memory(pid_t pid, struct account *ret_guise)
+{
+	int memory = sys_open(AT_FDCWD, tracee_path(pid, "mem").text, O_RDONLY);
+
+	*ret_guise = (struct account){ 0 };
+	if (memory != -EACCES || geteuid())
+		return memory;
+	*ret_guise = tracee_user(pid);
+	tracee_act_as(ret_guise);
+	memory = sys_open(AT_FDCWD, tracee_path(pid, "mem").text, O_RDONLY);
+	tracee_act_as(NULL);
+	return memory;
 }
 
 bool tracee_read(int memory, uint64_t address, void *ret, size_t size)
@@ -118,27 +132,43 @@ int tracee_stat(pid_t thread, int fd, struct stat *ret)
 	return (int)error;
 }
 
-struct labelled_number {
+struct labelled_numbers {
 	const char *label;
-	long number;
+	long first, second;
 };
 
-static bool find_number(void *context, char *line)
+static bool take_numbers(void *context, char *line)
 {
-	struct labelled_number *wanted = context;
+	struct labelled_numbers *wanted = context;
 	const char *rest = text_after(line, wanted->label);
+	char *end;
 
-	if (rest)
-		wanted->number = strtol(rest, NULL, 10);
-	return !rest;
+	if (!rest)
+		return true;
+	wanted->first = strtol(rest, &end, 10);
+	wanted->second = strtol(end, NULL, 10);
+	return false;
+}
+
+static struct labelled_numbers read_numbers(const char *path, const char *label)
+{
+	struct labelled_numbers wanted = { label, -1, -1 };
+
+	sys_each_line(path, take_numbers, &wanted);
+	return wanted;
 }
 
 long read_number(const char *path, const char *label)
 {
-	struct labelled_number wanted = { label, -1 };
+	return read_numbers(path, label).first;
+}
 
-	sys_each_line(path, find_number, &wanted);
-	return wanted.number;
+struct account tracee_user(pid_t thread)
+{
+	struct proc_path status = tracee_path(thread, "status");
+
+	return (struct account){ read_numbers(status.text, "Uid:").second,
+		              read_numbers(status.text, "Gid:").second };
 }
 
 long tracee_status(pid_t thread, const char *label)
@@ -151,8 +181,7 @@ long tracee_file_offset(pid_t thread, int fd)
 	return read_number(descriptor_path(thread, "fdinfo", fd).text, "pos:");
 }
 
-/* Returns how many bytes of the file fitted. */
-static size_t read_start(pid_t pid, const char *name, void *ret, size_t size)
+size_t tracee_read_file(pid_t pid, const char *name, void *ret, size_t size)
 {
 	AUTO_CLOSE int fd = sys_open(AT_FDCWD, tracee_path(pid, name).text, O_RDONLY);
 	ssize_t length = read(fd, ret, size);
@@ -165,7 +194,7 @@ static char stat_field(pid_t pid, int number)
 {
 	char line[512] = "";
 
-	read_start(pid, "stat", line, sizeof line - 1);
+	tracee_read_file(pid, "stat", line, sizeof line - 1);
 	const char *space = strrchr(line, ')');
 	for (int field = 2; space && field < number; field++)
 		space = strchr(space + 1, ' ');
@@ -182,75 +211,4 @@ bool tracee_is_stopped(pid_t pid)
 bool tracee_has_waited_for_storage(pid_t pid)
 {
 	return stat_field(pid, 12) > '0'; /* major faults */
-}
-
-struct auxiliary {
-	union {
-		uint64_t wide[MAX_AUXILIARY];
-		uint32_t narrow[MAX_AUXILIARY];
-	};
-	bool is_wide;
-};
-
-static uint64_t auxiliary_value(const struct auxiliary *vector, uint64_t type)
-{
-	for (size_t i = 0; i < MAX_AUXILIARY; i += 2)
-		if ((vector->is_wide ? vector->wide[i] : vector->narrow[i]) == type)
-			return vector->is_wide ? vector->wide[i + 1] : vector->narrow[i + 1];
-	return 0;
-}
-
-static void find_loader(int memory, const struct auxiliary *vector, char ret[PATH_MAX])
-{
-	uint64_t table = auxiliary_value(vector, AT_PHDR), count = auxiliary_value(vector, AT_PHNUM),
-	         base = 0;
-	Elf64_Phdr segment;
-
-	for (uint64_t i = 0;
-	     i < count && tracee_read(memory, table + i * sizeof segment, &segment, sizeof segment); i++) {
-		if (segment.p_type == PT_PHDR)
-			base = table - segment.p_vaddr;
-		if (segment.p_type == PT_INTERP)
-			tracee_read_path(memory, base + segment.p_vaddr, ret);
-	}
-}
-
-static char **read_words(pid_t pid)
-{
-	enum { MOST = MAX_SCRIPT_WORDS + SIGNATURE_ARGUMENTS };
-	char **words = must(calloc(MOST + 1, sizeof *words));
-	FILE *file = fopen(tracee_path(pid, "cmdline").text, "re");
-
-	for (size_t i = 0; file && i < MOST; i++)
-		if (getdelim(&words[i], &(size_t){ 0 }, '\0', file) < 0) {
-			free(words[i]);
-			words[i] = NULL;
-			break;
-		}
-	if (file)
-		fclose(file);
-	return words;
-}
-
-bool tracee_read_exec(pid_t pid, int memory, struct exec_facts *ret)
-{
-	struct auxiliary vector = { .is_wide = read_registers(pid, &(struct user_regs_struct){ 0 }) };
-
-	read_start(pid, "auxv", vector.wide, sizeof vector.wide);
-	if (!tracee_read_path(memory, auxiliary_value(&vector, AT_EXECFN), ret->executed))
-		return false;
-	if (sys_read_link(tracee_link(pid, AT_FDCWD).text, ret->folder, sizeof ret->folder) < 0)
-		*ret->folder = '\0';
-	*ret->loader = '\0';
-	if (vector.is_wide)
-		find_loader(memory, &vector, ret->loader);
-	ret->words = read_words(pid);
-	return true;
-}
-
-void exec_facts_free(struct exec_facts *facts)
-{
-	for (char **word = facts->words; *word; word++)
-		free(*word);
-	free(facts->words);
 }

@@ -5,6 +5,7 @@
 
 #include <limits.h>
 #include <sys/types.h>
+#include <sys/user.h>
 
 struct call {
 	long number;
@@ -20,11 +21,31 @@ enum call_stop {
 	CALL_UNKNOWN /* it was killed */
 };
 
+/* Fails with EINVAL for a 32-bit program, whose registers are fewer. */
+bool tracee_read_registers(pid_t thread, struct user_regs_struct *ret);
+
 /* At a system call's entry this fills in `call`; at its exit, only the result. */
 enum call_stop tracee_read_call(pid_t thread, struct call *call);
 
-/* Returns a descriptor for the process's memory. It goes on working if the process turns non-dumpable. */
-int tracee_open_memory(pid_t pid);
+struct account {
+	uid_t uid;
+	gid_t gid;
+};
+
+/* Its effective ids. */
+struct account tracee_user(pid_t thread);
+
+/*
+ * Root without CAP_SYS_PTRACE, as in a container, can look into another user's process only as that user.
+ * This takes on a user's rights to files, until it is called with NULL.
+ */
+void tracee_act_as(const struct account *user);
+
+/*
+ * Returns a descriptor for the process's memory, which goes on working if the process turns non-dumpable.
+ * `ret_guise` is the user to act as for any other look at it, and root if none is needed.
+ */
+int tracee_open_memory(pid_t pid, struct account *ret_guise);
 bool tracee_read(int memory, uint64_t address, void *ret, size_t size);
 bool tracee_read_path(int memory, uint64_t address, char ret[PATH_MAX]);
 
@@ -48,17 +69,8 @@ long read_number(const char *path, const char *label);
 long tracee_status(pid_t thread, const char *label);
 long tracee_file_offset(pid_t thread, int fd);
 
+/* Reads the start of /proc/PID/NAME, and returns how many bytes it got. */
+size_t tracee_read_file(pid_t pid, const char *name, void *ret, size_t size);
+
 bool tracee_is_stopped(pid_t pid);
 bool tracee_has_waited_for_storage(pid_t pid);
-
-/* What the kernel told a process that has just executed a program. */
-struct exec_facts {
-	char executed[PATH_MAX]; /* the path given to exec */
-	char loader[PATH_MAX];   /* empty for a static program */
-	char folder[PATH_MAX];
-	char **words; /* argv, as far as a signature reads it */
-};
-
-/* Returns false if the process cannot be looked into. Otherwise free the facts. */
-bool tracee_read_exec(pid_t pid, int memory, struct exec_facts *ret);
-void exec_facts_free(struct exec_facts *facts);
