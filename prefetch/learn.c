@@ -3,7 +3,6 @@
 #include "prefetch/base/arena.h"
 #include "prefetch/base/sort.h"
 #include "prefetch/base/text.h"
-#include "prefetch/base/trust.h"
 #include "prefetch/heritage.h"
 #include "prefetch/model/history.h"
 
@@ -16,9 +15,14 @@ enum {
 	TOLERATED_MAPPED_BLOCKS = 64, /* and for a mapping four of the kernel's 64 KiB fault-around windows */
 };
 
+static uint32_t notices_of(const struct launch *launch)
+{
+	return notices_bits(&launch->recorder->notices) | trust_to_notices(launch->trust);
+}
+
 static uint32_t lasting_notices(const struct launch *launch)
 {
-	return notices_bits(&launch->recorder->notices) & LASTING_NOTICES;
+	return notices_of(launch) & LASTING_NOTICES;
 }
 
 static uint32_t expected_notices(const struct forecast *forecast)
@@ -209,7 +213,7 @@ static int fill_draft(struct draft *draft, struct allocator *allocator)
 		.time = identity->start_time / SECOND,
 		.cold = draft->cold ||
 		        (!draft->traced && forecast->exact && forecast->expected[PROGRAM_FILE].cold),
-		.notices = notices_bits(&launch->recorder->notices),
+		.notices = notices_of(launch),
 		.command = &identity->command,
 	};
 	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++) {

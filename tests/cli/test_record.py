@@ -95,6 +95,12 @@ def test_what_the_command_writes_or_may_not_touch_is_not_learned(studio):
         str(kept)}
 
 
+def test_a_cache_that_the_command_leaves_behind_is_learned(studio):
+    (studio.home / "module.py").write_text("x = 1\n")
+    studio.record("/usr/bin/python3", "-Sc", "import module", env={"PYTHONPATH": studio.home})
+    studio.assert_warms("/usr/bin/python3", [next(studio.home.glob("__pycache__/module.*.pyc"))])
+
+
 def signatures_in(model):
     launch, = model_files.decode(model.read_bytes())
     return launch.command, [(step.path, step.child, step.child_command) for step in launch.steps if step.child]
@@ -154,15 +160,25 @@ def test_a_command_can_trace_its_own_child(studio):
 def test_root_without_cap_sys_ptrace_follows_a_change_of_user(stage, scatter):
     """As in a container. The other user must not get root to read what is private."""
     require(os.geteuid() == 0, "needs root")
-    program, store = scatter.build("static"), stage.folder / "store"
-    done = run(require_program("setpriv"), "--bounding-set=-sys_ptrace", COMMAND, "record", *as_user(NOBODY), program,
-               scatter.folder, env={"FPREFETCH_DIR": store})
-    assert done.returncode == 0 and f"{program} ran as another user" in done.stderr
+    program, env = scatter.build("static"), {"FPREFETCH_DIR": stage.folder / "store"}
     private = scatter.small[0]
+    os.chown(private, NOBODY, NOBODY)
     private.chmod(0o600)
+    done = run(require_program("setpriv"), "--bounding-set=-sys_ptrace", COMMAND, "record", *as_user(NOBODY), program,
+               scatter.folder, env=env)
+    assert done.returncode == 0 and f"{program} ran as another user" in done.stderr
+    evict(*scatter.small)
+    assert fprefetch("warm", program, env=env).returncode == 0
+    assert [file for file in scatter.small[:150] if not is_resident(file)] == [private]
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="the program is x86 code")
+def test_a_32_bit_program_runs_and_is_named(studio):
+    program = studio.stage.compile("narrow", 'void _start(void) { __asm__("int $0x80" : : "a"(1), "b"(7)); }',
+                                   "-m32", "-nostdlib", "-static", "-fno-pie")
     try:
-        evict(*scatter.small)
-        assert fprefetch("warm", program, env={"FPREFETCH_DIR": store}).returncode == 0
-        assert [file for file in scatter.small[:150] if not is_resident(file)] == [private]
-    finally:
-        private.chmod(0o644)
+        run(program)
+    except OSError:
+        pytest.skip("this kernel runs no 32-bit programs")
+    done = studio.ask("record", program)
+    assert done.returncode == 7 and f"{program} is a 32-bit program" in done.stderr

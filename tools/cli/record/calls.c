@@ -9,14 +9,11 @@
 #include "prefetch/record/open_kind.h"
 #include "tools/cli/common/command.h"
 #include "tools/cli/record/outcome.h"
+#include "tools/cli/record/privileges.h"
 
-#include <linux/seccomp.h>
 #include <sys/mman.h>
 #include <sys/param.h>
-#include <sys/prctl.h>
 #include <sys/ptrace.h>
-#include <sys/statvfs.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 #ifndef SYS_io_uring_setup
@@ -29,14 +26,13 @@ enum { NONE = -1 };
 enum { MAX_MAPPINGS = 4096 };
 
 struct site;
-static void opened(const struct site *site), opened_how(const struct site *site),
-        looked_up(const struct site *site), entered(const struct site *site), listed(const struct site *site),
-        was_read(const struct site *site), copied(const struct site *site), mapped(const struct site *site);
+typedef void note_function(const struct site *site);
+static note_function opened, opened_how, looked_up, named, entered, listed, was_read, copied, mapped;
 
 /* The numbers are those of arguments. */
 static const struct rule {
 	long number;
-	void (*note)(const struct site *site);
+	note_function *note;
 	int8_t fd, path;
 	int8_t detail; /* an open's flags, or a read's offset */
 } rules[] = {
@@ -57,6 +53,9 @@ static const struct rule {
 	{ SYS_inotify_add_watch, looked_up, NONE, 1 },
 	{ SYS_execve, looked_up, NONE, 0 }, /* only one that fails comes back */
 	{ SYS_execveat, looked_up, 0, 1 },
+	{ SYS_renameat, named, 2, 3 },
+	{ SYS_renameat2, named, 2, 3 },
+	{ SYS_linkat, named, 2, 3 },
 	{ SYS_chdir, entered, NONE, 0 },
 	{ SYS_getdents64, listed, 0, NONE },
 	{ SYS_read, was_read, 0, NONE, NONE },
@@ -76,6 +75,8 @@ static const struct rule {
 	{ SYS_access, looked_up, NONE, 0 },
 	{ SYS_readlink, looked_up, NONE, 0 },
 	{ SYS_mkdir, looked_up, NONE, 0 },
+	{ SYS_rename, named, NONE, 1 },
+	{ SYS_link, named, NONE, 1 },
 	{ SYS_getdents, listed, 0, NONE },
 #endif
 };
@@ -203,6 +204,12 @@ static void opened_how(const struct site *site)
 		note_open(site, (int)flags);
 }
 
+static void named(const struct site *site)
+{
+	if (!site->call->result)
+		note_path(site, EVENT_WRITE, NULL);
+}
+
 /* A relative name would now be taken from the folder that it led to. */
 static void entered(const struct site *site)
 {
@@ -283,28 +290,6 @@ static void mapped(const struct site *site)
 	}
 }
 
-/* How far a process can be trusted once this call has succeeded. */
-static enum trust trust_after(pid_t thread, const struct call *call)
-{
-	switch (call->number) {
-	case SYS_setuid:
-	case SYS_setreuid:
-	case SYS_setresuid:
-		return tracee_user(thread).uid == geteuid() ? TRUST_FULL : TRUST_OTHER_USER;
-	case SYS_prctl:
-		return call->arguments[0] == PR_SET_SECCOMP ? TRUST_CONFINED : TRUST_FULL;
-	case SYS_seccomp:
-		return call->arguments[0] <= SECCOMP_SET_MODE_FILTER ? TRUST_CONFINED : TRUST_FULL;
-	case SYS_chroot:
-	case SYS_pivot_root:
-	case SYS_setns:
-	case SYS_landlock_restrict_self:
-		return TRUST_CONFINED;
-	default:
-		return TRUST_FULL;
-	}
-}
-
 void call_exit(struct image *image, pid_t thread, const struct call *call)
 {
 	const struct rule *rule = find_rule(call->number);
@@ -314,7 +299,7 @@ void call_exit(struct image *image, pid_t thread, const struct call *call)
 	else if (call->number == SYS_io_uring_setup && call->result >= 0)
 		note_gap(image, GAP_IO_URING);
 
-	enum trust trust = call->result >= 0 ? trust_after(thread, call) : TRUST_FULL;
+	enum trust trust = call->result >= 0 ? trust_after_call(thread, call) : TRUST_FULL;
 	image->trust = MAX(image->trust, trust);
 }
 
@@ -334,34 +319,21 @@ static void before_unmapping(struct image *image, pid_t thread, uint64_t start, 
 		recording_survey(image->recording, thread, start, end);
 }
 
-static bool gains_privileges(const char *path, const struct stat *file)
-{
-	struct statvfs mount;
-	bool setuid = file->st_mode & S_ISUID && file->st_uid != geteuid();
-	bool setgid = file->st_mode & S_ISGID && file->st_mode & S_IXGRP && file->st_gid != getegid();
-
-	/* Root's tracees keep theirs. */
-	return geteuid() && (setuid || setgid || getxattr(path, "security.capability", NULL, 0) > 0) &&
-	       !statvfs(path, &mount) && !(mount.f_flag & ST_NOSUID);
-}
-
 /* Returns false for a program that a tracer would rob of its privileges. */
 static bool before_exec(const struct site *site)
 {
 	char name[PATH_MAX], path[PATH_MAX];
 	struct text text = text_on(path, sizeof path);
-	struct stat file;
 
 	if (!site_path(site, name))
 		return true;
 	path_append(&text, tracee_link(site->thread, site_fd(site)).text);
 	path_append(&text, name);
-	if (stat(path, &file) < 0 && errno == ENOENT)
+	if (access(path, F_OK) < 0 && errno == ENOENT)
 		return true; /* one of the misses of a search along PATH */
 	if (site->image->recording)
 		recording_survey(site->image->recording, site->thread, 0, UINT64_MAX);
-	if (stat(path, &file) < 0 || !gains_privileges(path, &file) ||
-	    tracee_status(site->thread, "NoNewPrivs:") > 0)
+	if (!exec_gains_privileges(site->thread, path))
 		return true;
 	outcome_note_gap(GAP_PRIVILEGED, name);
 	return false;
@@ -385,21 +357,9 @@ bool call_enter(struct image *image, pid_t thread, const struct call *call)
 		if (arguments[2] == MADV_DONTNEED)
 			before_unmapping(image, thread, arguments[0], arguments[1], false);
 		return true;
-	case SYS_prctl:
-		if (arguments[0] != PR_SET_DUMPABLE)
-			return true;
-		/* fall through */
-	case SYS_setuid:
-	case SYS_setgid:
-	case SYS_setreuid:
-	case SYS_setregid:
-	case SYS_setresuid:
-	case SYS_setresgid:
-		/* From here on its mappings may be hidden. */
-		if (image->recording)
-			recording_survey(image->recording, thread, 0, UINT64_MAX);
-		return true;
 	default:
+		if (image->recording && call_may_hide_process(call))
+			recording_survey(image->recording, thread, 0, UINT64_MAX);
 		return true;
 	}
 }

@@ -3,6 +3,7 @@ command_sources += files(
   'execution.c',
   'launcher.c',
   'outcome.c',
+  'privileges.c',
   'record.c',
   'recording.c',
   'tasks.c',

@@ -10,7 +10,6 @@
 #include <search.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/param.h>
 
 /* Descriptors are duplicated, inherited and passed around, so reads are matched to opens by their file. */
 struct opened_file {
@@ -95,12 +94,10 @@ record_id recording_note(struct recording *recording, enum event_kind kind, cons
 	record_id event = recorder_note(recorder, kind, naming->base, naming->name, NULL);
 	file_id file = drain(recording, naming->through_glibc);
 
-	if (!event || recording->launch.touch_count == MAX_LAUNCH_PATHS) {
+	if (!event)
 		notices_add(&recorder->notices, NOTICE_TOO_MANY_PATHS);
-		outcome_note_gap(GAP_TOO_MANY_PATHS, recording_program(recording));
-	} else if (opened) {
+	else if (opened)
 		remember_opened(recording, opened, event, file);
-	}
 	return event;
 }
 
@@ -127,21 +124,20 @@ const char *recording_note_load(struct recording *recording, const struct stat *
 
 	if (!opened || !opened->file)
 		return NULL;
-	const char *path = recording->launch.forecast->model.paths.texts[opened->file];
-	launch_add_unseen(&recording->launch, path, OP_LOAD, UINT64_MAX);
+	const char *path = launch_path(&recording->launch, opened->file);
+	launch_add_unseen(&recording->launch, path, OP_LOAD, LAST_ORDER);
 	return path;
 }
 
 void recording_survey(struct recording *recording, pid_t thread, uint64_t start, uint64_t end)
 {
-	/* Short of everything, or the survey would guess at the loader's probes, which have been seen. */
-	survey(&recording->launch, tracee_path(thread, ".").text, start, MIN(end, UINT64_MAX - 1));
+	survey(&recording->launch, tracee_path(thread, ".").text, start, end);
 	recording->cold |= tracee_has_waited_for_storage(thread);
 }
 
 const char *recording_program(const struct recording *recording)
 {
-	return recording->launch.forecast->model.paths.texts[PROGRAM_FILE];
+	return launch_path(&recording->launch, PROGRAM_FILE);
 }
 
 static struct recording *recording_new(const char *program, pid_t pid, const struct signature *command,
@@ -194,10 +190,9 @@ struct recording *recording_after_exec(struct recording *previous, pid_t pid,
 
 void recording_limit_trust(struct recording *recording, enum trust trust)
 {
-	if (!recording || trust == TRUST_FULL)
+	if (!recording || trust <= recording->launch.trust)
 		return;
-	notices_add(&recording->launch.recorder->notices,
-	            trust == TRUST_CONFINED ? NOTICE_CONFINED : NOTICE_OTHER_USER);
+	recording->launch.trust = trust;
 	outcome_note_gap(GAP_DISTRUSTED, recording_program(recording));
 }
 
@@ -224,6 +219,8 @@ static void save(struct recording *recording)
 		if (touch_is_learned(touch) && touch->op >= OP_OPEN)
 			learned.bytes += ranges_cost(touch_ranges(touch), touch->size);
 	}
+	if (notices_bits(&launch->recorder->notices) & 1U << NOTICE_TOO_MANY_PATHS)
+		outcome_note_gap(GAP_TOO_MANY_PATHS, recording_program(recording));
 	outcome_note_save(recording_program(recording), learned, learn_save_traced(launch, recording->cold));
 }
 

@@ -168,7 +168,7 @@ struct account tracee_user(pid_t thread)
 	struct proc_path status = tracee_path(thread, "status");
 
 	return (struct account){ read_numbers(status.text, "Uid:").second,
-		              read_numbers(status.text, "Gid:").second };
+		                 read_numbers(status.text, "Gid:").second };
 }
 
 long tracee_status(pid_t thread, const char *label)
