@@ -80,6 +80,12 @@ bool learn_was_surprised(const struct launch *launch, bool cold)
 	return false;
 }
 
+/* A file that was fetched and then only looked up went unused too, as a source does once it is compiled. */
+static bool went_unused(const struct touch *touch, const struct step *step)
+{
+	return !touch_is_learned(touch) || (step->op >= OP_OPEN && touch->op < OP_OPEN);
+}
+
 bool learn_was_misled(const struct launch *launch)
 {
 	const struct forecast *forecast = launch->forecast;
@@ -91,7 +97,7 @@ bool learn_was_misled(const struct launch *launch)
 
 		if (heritage_includes(&heritage, file))
 			notices |= trust_to_notices(step->trust);
-		else if (forecast_foresaw(forecast, file) && !touch_is_learned(launch_touch(launch, file)) &&
+		else if (forecast_foresaw(forecast, file) && went_unused(launch_touch(launch, file), step) &&
 		         (launch->surveyed || !step->unseen))
 			return true;
 	}
