@@ -249,8 +249,9 @@ static void follow(struct borrower *borrower, const struct loan *loan, size_t in
 		 * touch. */
 		if (step->ranges.count)
 			offer(borrower, loan, index, FREE);
-		for (size_t i = index + 1;
-		     step->op == OP_LOAD && i < loan->count && loan->stops[i].step.unseen; i++)
+		for (size_t i = index + 1; step->op == OP_LOAD && i < loan->count &&
+		                           loan->stops[i].step.unseen && !loan->stops[i].step.traced;
+		     i++)
 			offer(borrower, loan, i, FREE);
 		offer_ahead(borrower, loan, index + 1, agreement / AGREEMENT_PER_FILE, ON_CREDIT);
 	}

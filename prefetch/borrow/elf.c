@@ -22,11 +22,13 @@ enum {
 	MAX_SEGMENTS = 32,                     /* linkers make about a dozen */
 	MAX_DYNAMIC_ENTRIES = MAX_NEEDED + 64, /* and about thirty beside the libraries */
 	MAX_CACHE_SIZE = 4 << 20,              /* bytes: some 50,000 libraries */
+	WINDOW = 128 << 10,            /* bytes that a page fault reads on most devices, in one request */
 	DATA_BEYOND_RELRO = 128 << 10, /* bytes. Pointers to relocate come first, and large tables later */
 };
 
 struct image {
 	int fd;
+	bool reads_ahead;
 	struct allocator *allocator;
 	Elf64_Phdr segments[MAX_SEGMENTS];
 	size_t segment_count;
@@ -40,6 +42,12 @@ static size_t read_items(int fd, uint64_t offset, void *ret, size_t count, size_
 	long bytes = sys(SYS_pread64, fd, ret, count * size, offset);
 
 	return bytes < 0 ? 0 : bytes / size;
+}
+
+static void read_around(const struct image *image, uint64_t offset)
+{
+	if (image->reads_ahead)
+		sys(SYS_fadvise64, image->fd, offset - MIN(offset, WINDOW / 2), WINDOW, POSIX_FADV_WILLNEED);
 }
 
 static const Elf64_Phdr *find_segment(const struct image *image, uint32_t type)
@@ -79,12 +87,14 @@ static const char *read_string(const struct image *image, uint64_t offset)
 	return memchr(text, '\0', size) ? duplicate(image->allocator, text, strlen(text) + 1) : NULL;
 }
 
-/* The symbols and relocations, which follow the headers, and the data that they apply to. */
+/* The symbols and relocations, which follow the headers, the data that they apply to, and the code that every
+ * object runs. */
 static struct ranges find_ranges(const struct image *image)
 {
 	static const int64_t tables[][2] = { { DT_STRTAB, DT_STRSZ },
 		                             { DT_RELA, DT_RELASZ },
 		                             { DT_JMPREL, DT_PLTRELSZ } };
+	static const int64_t functions[] = { DT_INIT, DT_FINI };
 	const Elf64_Phdr *relro = find_segment(image, PT_GNU_RELRO),
 	                 *dynamic = find_segment(image, PT_DYNAMIC);
 	const Elf64_Phdr *data = relro ? relro : dynamic;
@@ -105,6 +115,11 @@ static struct ranges find_ranges(const struct image *image)
 			range_builder_add(&builder, image->allocator, segment->p_offset,
 			                  MIN(segment->p_offset + segment->p_filesz,
 			                      data->p_offset + data->p_filesz + DATA_BEYOND_RELRO));
+	for (size_t i = 0; i < ARRAY_LENGTH(functions); i++) {
+		uint64_t start = find_table(image, functions[i]);
+
+		range_builder_add(&builder, image->allocator, start, start ? start + WINDOW / 2 : 0);
+	}
 	return range_builder_finish(&builder);
 }
 
@@ -112,6 +127,7 @@ static bool read_headers(struct image *image)
 {
 	Elf64_Ehdr header = { 0 };
 
+	read_around(image, 0);
 	if (!read_items(image->fd, 0, &header, 1, sizeof header) ||
 	    memcmp(header.e_ident, ELFMAG, SELFMAG) != 0 || header.e_ident[EI_CLASS] != ELFCLASS64 ||
 	    header.e_machine != MACHINE)
@@ -122,6 +138,7 @@ static bool read_headers(struct image *image)
 	const Elf64_Phdr *dynamic = find_segment(image, PT_DYNAMIC);
 	if (!dynamic)
 		return false;
+	read_around(image, dynamic->p_offset);
 	size_t count = read_items(image->fd, dynamic->p_offset, image->entries,
 	                          MIN(dynamic->p_filesz / sizeof(Elf64_Dyn), MAX_DYNAMIC_ENTRIES),
 	                          sizeof(Elf64_Dyn));
@@ -130,9 +147,9 @@ static bool read_headers(struct image *image)
 	return true;
 }
 
-bool elf_read(int fd, struct allocator *allocator, struct elf_object *ret)
+bool elf_read(int fd, bool reads_ahead, struct allocator *allocator, struct elf_object *ret)
 {
-	struct image image = { fd, allocator };
+	struct image image = { fd, reads_ahead, allocator };
 
 	if (!read_headers(&image))
 		return false;

@@ -14,8 +14,12 @@ struct elf_object {
 	size_t needed_count;
 };
 
-/* Returns false unless the file is a dynamic object for this machine. Its bytes are not trusted. */
-bool elf_read(int fd, struct allocator *allocator, struct elf_object *ret);
+/*
+ * Returns false unless the file is a dynamic object for this machine. Its bytes are not trusted. With
+ * `reads_ahead`, each small read brings what the loader will want around it, and so costs no request of its
+ * own.
+ */
+bool elf_read(int fd, bool reads_ahead, struct allocator *allocator, struct elf_object *ret);
 
 /* Reads the loader's cache, and returns the part for elf_cache_find; or NULL. */
 const struct elf_cache *elf_cache_read(struct allocator *allocator);

@@ -12,6 +12,7 @@
 #include "prefetch/base/sys.h"
 #include "prefetch/base/thread.h"
 #include "prefetch/borrow/elf.h"
+#include "prefetch/observe/loader.h"
 
 #include <limits.h>
 #include <sys/mman.h>
@@ -41,6 +42,7 @@ struct libraries {
 	struct object objects[MAX_OBJECTS];
 	size_t count, begun;
 	unsigned threads, max_threads;
+	bool reads_ahead; /* unless the user has set a budget, which only the pool can keep to */
 	bool stopped;
 };
 
@@ -67,26 +69,11 @@ static bool try_path(struct libraries *libraries, struct object *object, const c
 	    LOAD(libraries->stopped))
 		return false;
 	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, path, O_RDONLY, &status);
-	if (fd < 0 || !elf_read(fd, &libraries->allocator, &object->elf))
+	if (fd < 0 || !elf_read(fd, libraries->reads_ahead, &libraries->allocator, &object->elf))
 		return false;
 	object->path = keep(libraries, path);
 	object->size = status.st_size;
 	return true;
-}
-
-static bool loader_expand_folder(const char *item, size_t length, const char *owner_path, struct text *ret)
-{
-	const char *rest = text_after(item, "$ORIGIN");
-	char tail[PATH_MAX];
-	struct text text = text_on(tail, sizeof tail);
-
-	if (!rest)
-		rest = text_after(item, "${ORIGIN}");
-	if (rest)
-		text_add_bytes(&text, owner_path, path_base_name(owner_path) - owner_path);
-	text_add_bytes(&text, rest ? rest : item, rest ? item + length - rest : (long)length);
-	path_append(ret, tail);
-	return *tail == '/' && !strchr(tail, '$') && !text.overflowed && !ret->overflowed;
 }
 
 /* `owner` is the object whose folder $ORIGIN stands for. */
@@ -195,6 +182,7 @@ struct libraries *libraries_start(const char *executable, const char *library_pa
 	libraries->exclude = keep(libraries, settings->exclude);
 	libraries->objects->name = keep(libraries, executable);
 	libraries->count = libraries->exclude && libraries->objects->name;
+	libraries->reads_ahead = settings->budget == AUTOMATIC_BUDGET;
 	libraries->max_threads = MIN(settings->threads, MAX_THREADS);
 	lock_acquire(&libraries->lock);
 	add_threads(libraries, 1);
