@@ -82,15 +82,21 @@ def test_a_child_gets_the_folder_of_its_own_parent(rest):
     assert read(input=TWO_PARENTS + rest)[1:] == ["21 /b/cc /b/cc", "20 /a/cc /a/cc"]
 
 
-def test_a_guess_at_a_parent_is_said_aloud():
-    result = fprefetch("simulate", "--plain", input=TWO_PARENTS + """\
+@pytest.mark.parametrize("rest", ["""\
 11 vfork( <unfinished ...>
 10 vfork( <unfinished ...>
 21 open("f", O_RDONLY) = 3
 20 open("f", O_RDONLY) = 3
 11 <... vfork resumed>) = 3
 10 <... vfork resumed>) = 2
-""")
+""", """\
+11 fork() = 3
+21 open("f", O_RDONLY) = 3
+20 open("f", O_RDONLY) = 3
+10 vfork() = 2
+"""], ids=["overlapping", "successes-only"])
+def test_a_guess_at_a_parent_is_said_aloud(rest):
+    result = fprefetch("simulate", "--plain", input=TWO_PARENTS + rest)
     assert result.stdout.split()[5::3] == ["/b/f", "/a/f"]
     assert "--pidns-translation" in result.stderr
 
@@ -206,6 +212,13 @@ def test_lasr_records_keep_their_pids_programs_and_users():
                   for n, (pid, program, when, call) in enumerate(calls))
     assert read(input=log) == ["10 /bin/x /a 1", "20 /my y /a 2", "30 - /b 3", "11 /bin/z /bin/z 1",
                                "11 /bin/z /w/c 1", "20 /bin/z /bin/z 2"]
+
+
+@pytest.mark.parametrize("call", ['open("/a", O_RDONLY', 'open(""/a"", O_RDONLY) = 3', "???"])
+def test_a_lasr_record_that_cannot_be_read_is_counted_aloud(call):
+    log = "".join(f"0 UID 5 PID 10 /bin/x A 1.5 {text}\n" for text in ('open("/b", O_RDONLY) = 3', call))
+    result = fprefetch("simulate", "--plain", input=log)
+    assert result.stdout == "10\t/bin/x\t/b\t5\n" and "skipped 1 line" in result.stderr
 
 
 @pytest.mark.parametrize("line", ["{pid}\tp\t/f\n", '{pid} open("/f", O_RDONLY) = 3\n'], ids=["plain", "strace"])

@@ -127,8 +127,10 @@ static void read_record(struct trace *trace, struct tasks *tasks, const struct i
 	struct process *process = tasks_find(tasks, record->pid);
 	struct call_arguments arguments;
 
-	if (line.kind != LINE_CALL)
+	if (line.kind != LINE_CALL) {
+		trace_skip(trace, input, "not a record of a system call");
 		return;
+	}
 	if (!process)
 		process = tasks_add(tasks, record->pid);
 	settle_exec(trace, process, line.syntax->call != CALL_EXEC);
@@ -138,10 +140,15 @@ static void read_record(struct trace *trace, struct tasks *tasks, const struct i
 		process->program =
 		        names_number(&trace->programs, record->program.text, record->program.length);
 
-	if (strace_parse_arguments(line.syntax, line.rest, &arguments))
-		play_call(trace, tasks, process, record, &line, &arguments);
-	else if (line.syntax->call == CALL_OPEN || line.syntax->call == CALL_EXEC)
+	bool is_reference = line.syntax->call == CALL_OPEN || line.syntax->call == CALL_EXEC;
+	bool understood = strace_parse_arguments(line.syntax, line.rest, &arguments);
+	if (is_reference && (!understood || !*arguments.path))
 		trace_skip(trace, input, "a call whose path is not shown");
+	else if (line.syntax->call == CALL_OPEN && !record->before_call &&
+	         strace_line_result(&line).kind == RESULT_MISSING)
+		trace_skip(trace, input, "an open whose result is not shown");
+	else if (understood)
+		play_call(trace, tasks, process, record, &line, &arguments);
 	call_arguments_free(&arguments);
 }
 

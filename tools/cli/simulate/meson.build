@@ -18,6 +18,7 @@ command_sources += files(
   'simulate.c',
   'simulation.c',
   'sources.c',
+  'strace_call.c',
   'strace_events.c',
   'strace_line.c',
   'strace_lineage.c',

@@ -2,7 +2,7 @@
 #include "tools/cli/common/command.h"
 #include "tools/cli/common/logfile.h"
 #include "tools/cli/simulate/readers.h"
-#include "tools/cli/simulate/strace_line.h"
+#include "tools/cli/simulate/strace_call.h"
 
 #include <dirent.h>
 #include <stdio.h>

@@ -20,7 +20,7 @@ struct cut_call {
 	char *text;                       /* the arguments so far */
 	uint32_t task;
 	uint64_t began;
-	bool was_unfinished;
+	bool was_unfinished, was_resumed;
 };
 
 void strace_event_free(struct strace_event *event)
@@ -100,6 +100,7 @@ static struct strace_event *finish_call(struct joiner *joiner, const struct inpu
 
 	event->began = call->began;
 	event->was_unfinished = call->was_unfinished;
+	event->was_resumed = call->was_resumed;
 	event->call = call->syntax->call;
 	event->result = result;
 	event->makes_thread = event->call == CALL_FORK && strace_has_thread_flag(call->text);
@@ -153,6 +154,7 @@ static struct strace_event *take_call(struct joiner *joiner, const struct input 
 		call = take_cut_call(joiner, find_beginning(joiner, line));
 	if (!call.syntax)
 		call = (struct cut_call){ line->syntax, .began = joiner->lines };
+	call.was_resumed |= line->kind == LINE_RESUMED;
 	if (!call.task)
 		call.task = line->pid;
 	return extend_call(joiner, input, call, line->rest, strace_line_result(line));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tools/cli/simulate/roster.h"
-#include "tools/cli/simulate/strace_line.h"
+#include "tools/cli/simulate/strace_call.h"
 #include "tools/cli/simulate/trace.h"
 
 enum event_kind { EVENT_CALL, EVENT_EXIT, EVENT_ATTACH };
@@ -15,7 +15,7 @@ struct strace_event {
 	enum call call;
 	struct call_arguments arguments;
 	struct call_result result;
-	bool was_unfinished, makes_thread;
+	bool was_unfinished, was_resumed, makes_thread;
 	uint32_t threads; /* that were attached together, this one included; or 0 */
 
 	/* For the lineage, and then the reader. */

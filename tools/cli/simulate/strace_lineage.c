@@ -94,6 +94,7 @@ void lineage_add(struct lineage *lineage, struct strace_event *event)
 
 	*(lineage->count++ ? &lineage->newest->next : &lineage->oldest) = event;
 	lineage->newest = event;
+	lineage->resumes_calls |= event->was_resumed && event->call != CALL_EXEC;
 	event->previous_line = last.called_exit ? 0 : last.line;
 	if (event->task && !event->previous_line)
 		add_first_event(lineage, event);
@@ -112,31 +113,30 @@ struct strace_event *lineage_take(struct lineage *lineage, bool ended)
 	return event;
 }
 
-/* Under -z a call is printed only when it ends, so it may have begun at any time after the one before. */
-static bool may_have_begun(const struct strace_event *fork, uint64_t line)
+/* Under -z, which resumes no call but a thread's exec, a call is printed when it ends. It began at any time
+ * after the one before. */
+static bool may_have_begun(const struct lineage *lineage, const struct strace_event *fork, uint64_t line)
 {
-	return !fork->was_unfinished && fork->previous_line && fork->previous_line < line;
+	return fork->began <= line ||
+	       (!lineage->resumes_calls && fork->previous_line && fork->previous_line < line);
 }
 
-/* The childless fork with the lowest pid among those that had begun by `line`, or NULL. */
+/* The childless fork with the lowest pid among those that may have begun by `line`, or NULL. */
 static struct strace_event *next_fork(const struct lineage *lineage, uint64_t line, bool *ret_has_rival)
 {
-	struct strace_event *lowest = NULL, *fallback = NULL;
+	struct strace_event *lowest = NULL;
+	size_t surely_begun = 0;
 
-	*ret_has_rival = false;
 	for (size_t i = 0; i < lineage->childless.count; i++) {
 		struct strace_event *fork = lineage->childless.items[i];
 
-		if (fork->began > line) {
-			if (!fallback && may_have_begun(fork, line))
-				fallback = fork;
-			continue;
-		}
-		*ret_has_rival |= lowest != NULL;
-		if (!lowest || fork->result.value < lowest->result.value)
+		surely_begun += fork->began <= line;
+		if (may_have_begun(lineage, fork, line) &&
+		    (!lowest || fork->result.value < lowest->result.value))
 			lowest = fork;
 	}
-	return lowest ? lowest : fallback;
+	*ret_has_rival = lowest && surely_begun > (lowest->began <= line);
+	return lowest;
 }
 
 /* The stranger whose pid comes soonest after the parent's, or NULL. Pids are smaller inside a namespace. */

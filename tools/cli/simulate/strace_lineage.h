@@ -12,6 +12,7 @@ struct event_list {
 struct lineage {
 	struct strace_event *oldest, *newest;
 	size_t count;
+	bool resumes_calls;
 
 	struct roster tasks;
 	struct last_event *last_events; /* by seat */

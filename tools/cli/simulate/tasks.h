@@ -2,7 +2,7 @@
 #pragma once
 
 #include "tools/cli/simulate/census.h"
-#include "tools/cli/simulate/strace_line.h"
+#include "tools/cli/simulate/strace_call.h"
 #include "tools/cli/simulate/trace.h"
 
 /* Threads share one. */
