@@ -14,7 +14,7 @@ import pytest
 from launches import PATIENCE, eventually
 from recordings import Studio, runs_freely, status_of
 from software import in_private_mounts
-from support import BUILD, fprefetch, require_program, run
+from support import BUILD, COMMAND, fprefetch, require, require_program, run
 
 PYTHON = "/usr/bin/python3"
 
@@ -277,3 +277,17 @@ def test_mistakes_in_the_command_line(studio):
     assert_refused(studio.ask("record", broken), 126, "Permission denied")
     broken.chmod(0o755)
     assert_refused(studio.ask("record", broken), 127, "cannot run")
+
+
+def test_a_command_that_serves_its_own_files_does_not_hang(tmp_path):
+    mirror = BUILD / "tests/hosts/mirror"
+    require(mirror.exists() and os.access("/dev/fuse", os.W_OK), "needs FUSE")
+    (tmp_path / "source").mkdir()
+    (tmp_path / "mount").mkdir()
+    (tmp_path / "source/file").write_text("served\n")
+    script = f"{mirror} source mount & until cat mount/file 2>/dev/null; do sleep 0.05; done; umount mount; wait"
+    # If it does hang, timeout kills the whole process group, the server included.
+    done = run(*in_private_mounts(":"), "timeout", "-sKILL", PATIENCE, COMMAND, "record", "sh", "-c", script,
+               cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (0, "served\n")
+    assert f"{mirror} mounts a FUSE file system" in done.stderr and "learned /" in done.stderr

@@ -319,47 +319,67 @@ static void before_unmapping(struct image *image, pid_t thread, uint64_t start, 
 		recording_survey(image->recording, thread, start, end);
 }
 
-/* Returns false for a program that a tracer would rob of its privileges. */
-static bool before_exec(const struct site *site)
+static enum release before_fuse(const struct image *image)
+{
+	outcome_note_gap(GAP_SERVES_FUSE,
+	                 image->recording ? recording_program(image->recording) : "the command");
+	return RELEASE_ALL;
+}
+
+static enum release before_open(const struct site *site)
+{
+	char name[PATH_MAX];
+
+	if (site_path(site, name) && !strcmp(name, "/dev/fuse"))
+		return before_fuse(site->image);
+	return RELEASE_NONE;
+}
+
+static enum release before_exec(const struct site *site)
 {
 	char name[PATH_MAX], path[PATH_MAX];
 	struct text text = text_on(path, sizeof path);
 
 	if (!site_path(site, name))
-		return true;
+		return RELEASE_NONE;
 	path_append(&text, tracee_link(site->thread, site_fd(site)).text);
 	path_append(&text, name);
 	if (access(path, F_OK) < 0 && errno == ENOENT)
-		return true; /* one of the misses of a search along PATH */
+		return RELEASE_NONE; /* one of the misses of a search along PATH */
+	if (text_after(path_base_name(name), "fusermount"))
+		return before_fuse(site->image);
 	if (site->image->recording)
 		recording_survey(site->image->recording, site->thread, 0, UINT64_MAX);
 	if (!exec_gains_privileges(site->thread, path))
-		return true;
+		return RELEASE_NONE;
 	outcome_note_gap(GAP_PRIVILEGED, name);
-	return false;
+	return RELEASE_THREAD;
 }
 
-bool call_enter(struct image *image, pid_t thread, const struct call *call)
+enum release call_enter(struct image *image, pid_t thread, const struct call *call)
 {
+	const struct site site = { image, thread, call, find_rule(call->number) };
 	const uint64_t *arguments = call->arguments;
 
+	if (site.rule && site.rule->note == opened && (site_detail(&site, 0) & O_ACCMODE) == O_RDWR)
+		return before_open(&site);
 	switch (call->number) {
 	case SYS_execve:
 	case SYS_execveat:
-		return before_exec(&(struct site){ image, thread, call, find_rule(call->number) });
+		return before_exec(&site);
 	case SYS_ptrace:
 		note_gap(image, GAP_USES_PTRACE);
-		return arguments[0] != PTRACE_TRACEME;
+		return arguments[0] == PTRACE_TRACEME ? RELEASE_THREAD : RELEASE_NONE;
 	case SYS_munmap:
 		before_unmapping(image, thread, arguments[0], arguments[1], true);
-		return true;
+		return RELEASE_NONE;
 	case SYS_madvise:
 		if (arguments[2] == MADV_DONTNEED)
 			before_unmapping(image, thread, arguments[0], arguments[1], false);
-		return true;
+		return RELEASE_NONE;
 	default:
 		if (image->recording && call_may_hide_process(call))
 			recording_survey(image->recording, thread, 0, UINT64_MAX);
-		return true;
+		return RELEASE_NONE;
 	}
 }

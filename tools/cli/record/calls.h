@@ -19,7 +19,14 @@ struct image {
 	size_t mapping_count, mapping_capacity;
 };
 
-/* Returns false if the call works as it should only when the thread is not traced. */
-bool call_enter(struct image *image, pid_t thread, const struct call *call);
+/* What must run untraced from this call on. */
+enum release {
+	RELEASE_NONE,
+	RELEASE_THREAD, /* the call would not work as it should */
+	RELEASE_ALL, /* a FUSE server is starting. The tracer would wait for its files, and it for the tracer
+	              */
+};
+
+enum release call_enter(struct image *image, pid_t thread, const struct call *call);
 
 void call_exit(struct image *image, pid_t thread, const struct call *call);

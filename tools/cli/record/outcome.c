@@ -24,6 +24,8 @@ static const char *const gap_texts[] = {
 	        "uses ptrace itself: what it starts that way is not learned, and it cannot attach to "
 	        "a process that is being recorded",
 	[GAP_IO_URING] = "uses io_uring, and what it opens or reads that way is not learned",
+	[GAP_SERVES_FUSE] =
+	        "mounts a FUSE file system, whose server cannot be traced; the recording ended there",
 	[GAP_TOO_MANY_PATHS] =
 	        "touched more paths than a launch can hold, and the later ones were not learned",
 };

@@ -222,18 +222,17 @@ static void at_exit(struct thread *thread)
 		survey_at_end(process, thread->id);
 }
 
-/* Returns whether to go on tracing the thread. */
-static bool at_system_call(struct thread *thread)
+static enum release at_system_call(struct thread *thread)
 {
 	struct process *process = thread->process;
 	struct image *image = &process->image;
 	enum call_stop stop = tracee_read_call(thread->id, &thread->call);
-	bool traceable = true;
+	enum release release = RELEASE_NONE;
 
 	process->live_thread = thread->id;
 	tracee_act_as(&image->guise);
 	if (stop == CALL_ENTRY) {
-		traceable = call_enter(image, thread->id, &thread->call);
+		release = call_enter(image, thread->id, &thread->call);
 	} else if (stop == CALL_EXIT) {
 		call_exit(image, thread->id, &thread->call);
 		thread->call.number = NO_CALL;
@@ -242,17 +241,18 @@ static bool at_system_call(struct thread *thread)
 	}
 	tracee_act_as(NULL);
 	/* A main thread that an untraced one replaces by exec would never be reported to end. */
-	return traceable || thread->id != process->pid;
+	return release == RELEASE_THREAD && thread->id != process->pid ? RELEASE_NONE : release;
 }
 
-static void handle_stop(struct tasks *tasks, struct thread *thread, int status, bool release)
+static void handle_stop(struct tasks *tasks, struct thread *thread, int status)
 {
 	int event = status >> 16;
 	long signal = WSTOPSIG(status), delivered = 0;
 	bool group_stop = event == PTRACE_EVENT_STOP && signal != SIGTRAP;
+	enum release release = RELEASE_NONE;
 
 	if (signal == SYSTEM_CALL_STOP)
-		release |= tasks->recording && !at_system_call(thread);
+		release = tasks->recording ? at_system_call(thread) : RELEASE_NONE;
 	else if (event == PTRACE_EVENT_FORK || event == PTRACE_EVENT_VFORK || event == PTRACE_EVENT_CLONE)
 		at_creation(tasks, thread);
 	else if (event == PTRACE_EVENT_EXEC)
@@ -262,7 +262,11 @@ static void handle_stop(struct tasks *tasks, struct thread *thread, int status, 
 	else if (!event)
 		delivered = signal;
 
-	if (release && !ptrace(PTRACE_DETACH, thread->id, NULL, delivered))
+	if (release == RELEASE_ALL) {
+		tasks_stop_recording(tasks);
+		tasks->releasing = true;
+	}
+	if ((release || tasks->releasing) && !ptrace(PTRACE_DETACH, thread->id, NULL, delivered))
 		remove_thread(tasks, thread);
 	else if (group_stop)
 		ptrace(PTRACE_LISTEN, thread->id, NULL, NULL);
@@ -270,7 +274,7 @@ static void handle_stop(struct tasks *tasks, struct thread *thread, int status, 
 		ptrace(tasks->recording ? PTRACE_SYSCALL : PTRACE_CONT, thread->id, NULL, delivered);
 }
 
-void tasks_serve(struct tasks *tasks, bool release)
+void tasks_serve(struct tasks *tasks)
 {
 	size_t count = 0;
 	struct stop stop;
@@ -285,7 +289,7 @@ void tasks_serve(struct tasks *tasks, bool release)
 
 		if (WIFSTOPPED(next->status))
 			handle_stop(tasks, thread ? thread : add_thread(tasks, next->thread, NULL),
-			            next->status, release);
+			            next->status);
 		else if (thread)
 			remove_thread(tasks, thread);
 	}

@@ -12,6 +12,7 @@ struct tasks {
 	LIST_HEAD(, process) processes;
 	size_t process_count;
 	bool recording;
+	bool releasing; /* each thread runs on untraced from its next stop */
 	struct stop *stops;
 	size_t stop_capacity;
 };
@@ -19,8 +20,8 @@ struct tasks {
 /* Traces a process and all that it starts, and records from its next exec on. On failure, errno says why. */
 bool tasks_seize(struct tasks *tasks, pid_t pid);
 
-/* Deals with every thread that has stopped or ended, and resumes it: with `release`, untraced. */
-void tasks_serve(struct tasks *tasks, bool release);
+/* Deals with every thread that has stopped or ended, and resumes it. May set `releasing`. */
+void tasks_serve(struct tasks *tasks);
 
 /* Saves every launch that is still going on. */
 void tasks_stop_recording(struct tasks *tasks);

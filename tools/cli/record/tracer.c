@@ -1,6 +1,6 @@
 /*
- *   RECORDING -> ENDING -> exit     when --for has run out
- *   RECORDING -> LETTING_GO -> exit  on Ctrl-C, or when what the command left behind has gone quiet
+ *   RECORDING -> LETTING_GO   on Ctrl-C, or when what the command left behind has gone quiet
+ *   either    -> ENDING       when --for has run out
  *
  * The models are saved on leaving RECORDING. Only --for makes the tracer send a signal of its own to the
  * command, and that is never SIGKILL.
@@ -33,7 +33,7 @@ struct tracer {
 	enum { RECORDING, ENDING, LETTING_GO } state;
 	struct tasks tasks;
 	pid_t command, launcher;
-	uint64_t deadline;    /* of this state; 0 for none */
+	uint64_t deadline;    /* of --for, and then of ENDING; 0 for none */
 	uint64_t command_end; /* 0 while it lives */
 	uint64_t last_news, news_seen;
 	bool launcher_stopped, launcher_gone, told_of_stragglers;
@@ -89,6 +89,7 @@ static void let_go(struct tracer *tracer)
 		return;
 	stop_recording(tracer);
 	tracer->state = LETTING_GO;
+	tracer->tasks.releasing = true;
 }
 
 static void end_command(struct tracer *tracer)
@@ -177,7 +178,9 @@ static bool keep_time(struct tracer *tracer)
 	if (tracer->launcher_stopped && !tracee_is_stopped(tracer->command))
 		kill(tracer->launcher, SIGCONT);
 
-	if (tracer->state == RECORDING && tracer->deadline && now >= tracer->deadline)
+	if (tracer->tasks.releasing)
+		let_go(tracer);
+	if (tracer->state != ENDING && tracer->deadline && now >= tracer->deadline)
 		end_command(tracer);
 	else if (tracer->state == RECORDING && !tracer->deadline && tracer->command_end)
 		follow_stragglers(tracer, now);
@@ -198,7 +201,7 @@ static void serve(struct tracer *tracer, int channel, int stops)
 		if (poll(sources, ARRAY_LENGTH(sources), TICK / MILLISECOND) <= 0)
 			continue;
 		if (sources[1].revents && read(stops, &ignored, sizeof ignored) > 0)
-			tasks_serve(&tracer->tasks, tracer->state == LETTING_GO);
+			tasks_serve(&tracer->tasks);
 		if (sources[0].revents)
 			take_message(tracer, channel);
 	} while (keep_time(tracer));
