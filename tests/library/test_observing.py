@@ -138,3 +138,4 @@ def test_a_cache_that_was_left_behind_is_learned_and_an_output_is_not(tmp_path, 
 
     (place := tmp_path / "place").mkdir()
     assert opened_after_a_launch() == {"cache", "renamed", "linked", "built-once"}
+    assert opened_after_a_launch() == {"cache", "renamed", "linked"}

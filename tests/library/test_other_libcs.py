@@ -17,8 +17,8 @@ PORTABLE_TAGS = set("NEEDED SONAME INIT FINI INIT_ARRAY INIT_ARRAYSZ FINI_ARRAY 
                     "SYMTAB STRSZ SYMENT PLTGOT PLTRELSZ PLTREL JMPREL RELA RELASZ RELAENT RELACOUNT VERDEF VERDEFNUM "
                     "VERNEED VERNEEDNUM VERSYM FLAGS FLAGS_1 BIND_NOW AARCH64_BTI_PLT NULL".split())
 PORTABLE_IMPORTS = set("__environ environ __errno_location bcmp dirfd getauxval getpagesize __stack_chk_fail memchr "
-                       "memcmp memcpy memmove memrchr memset strchr strchrnul strcmp strcspn strlen strncmp strnlen "
-                       "strrchr strspn strstr".split())
+                       "memcmp memcpy memmem memmove memrchr memset strchr strchrnul strcmp strcspn strlen strncmp "
+                       "strnlen strrchr strspn strstr".split())
 
 
 def readelf(*options):
