@@ -1,6 +1,6 @@
 /*
- * The background work for one process: it drains the recorder, feeds the predictor, keeps the pool
- * supplied, and learns. It runs on a thread of the host's, or of the helper's under `fprefetch run`.
+ * The background work for one launch: it drains the recorder, wakes the pool when the host has waited for
+ * storage, and learns. It runs on a thread of the host's, or of the helper's under `fprefetch run`.
  */
 #pragma once
 
@@ -12,8 +12,11 @@ struct engine;
 /* Given a pool, the engine shares it and looks at the host from outside. Given NULL, it is inside. */
 struct engine *engine_new(struct recorder *recorder, struct pool *shared);
 
-/*
- * Returns true when the launch is over, having freed the engine. Inside a host it also returns, false, when
- * there is nothing to do for now or thread_should_return; call it again, on any thread, when there is.
- */
-bool engine_run(struct engine *engine);
+struct engine_wish {
+	bool is_over;   /* the engine is freed */
+	bool may_rest;  /* nothing is lost if the next step waits for the host's next event */
+	uint64_t delay; /* microseconds until the next step, unless the host rings sooner */
+};
+
+/* Does what there is to do now. Steps may be taken on any thread, one at a time. */
+struct engine_wish engine_step(struct engine *engine);

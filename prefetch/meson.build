@@ -2,8 +2,9 @@
 urcu_headers = dependency('liburcu-cds').partial_dependency(compile_args: true, includes: true)
 
 prefetch_sources = files(
-  'doze.c',
+  'checkpoint.c',
   'engine.c',
+  'family.c',
   'heritage.c',
   'learn.c',
   'log.c',

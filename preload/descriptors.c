@@ -12,10 +12,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define PEEK(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
-#define POKE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
-
-enum { MAX_DESCRIPTORS = 1024, MAX_MAPPINGS = 32 };
+enum {
+	MAX_DESCRIPTORS = 1024, /* the usual soft limit */
+	MAX_MAPPINGS = 32,      /* followed at one time; each costs a survey, of which a launch has as many */
+	WATCHED_MAPPING = 8 << 20, /* bytes; paging in less than this is over before fetching could help */
+};
 
 static struct descriptor {
 	record_id event;
@@ -92,7 +93,8 @@ static off_t stream_offset(const FILE *stream)
 	if (!recorder || LOAD(recorder->finished) || !stream || !descriptor_event(stream->_fileno) ||
 	    !stream->_IO_buf_base)
 		return -1;
-	return stream->_offset >= 0 ? stream->_offset : sys(SYS_lseek, stream->_fileno, 0, SEEK_CUR);
+	return stream->_offset >= 0 || !LOAD(host_is_active) ? stream->_offset
+	                                                     : sys(SYS_lseek, stream->_fileno, 0, SEEK_CUR);
 }
 
 void note_stream_so_far(const FILE *stream)
@@ -135,6 +137,8 @@ void note_mmap(const void *result, size_t size, int flags, int fd, off_t offset)
 		note_read(fd, offset, (ssize_t)size);
 		return;
 	}
+	if (size >= WATCHED_MAPPING)
+		host_may_wait_unseen();
 	for (struct mapping *mapping = mappings; mapping < mappings + ARRAY_LENGTH(mappings); mapping++) {
 		uintptr_t free = 0;
 

@@ -17,6 +17,13 @@ void note_read(int fd, off_t offset, ssize_t count);
 void note_copy(int fd, const off_t *offset_after, ssize_t count);
 void note_seek(int fd, off_t result);
 
+/* Whether reading that much goes beyond the buffer of a stream that is followed. */
+static inline bool stream_must_read(const FILE *stream, size_t count)
+{
+	return count && (size_t)(stream->_IO_read_end - stream->_IO_read_ptr) < count &&
+	       descriptor_event(stream->_fileno);
+}
+
 void note_fread(const FILE *stream, size_t count);
 void note_stream_so_far(const FILE *stream);
 void note_stream_seek(const FILE *stream);

@@ -4,6 +4,7 @@
 #include "preload/filter.h"
 #include "preload/host.h"
 #include "preload/keep_out.h"
+#include "preload/paths.h"
 
 #include <linux/seccomp.h>
 #include <string.h>
@@ -60,35 +61,45 @@ bool guard_refuses_host(int argc, char **argv, char **environment)
 	       finds_tight(RLIMIT_DATA) || finds_tight(RLIMIT_NPROC);
 }
 
+void guard_change(enum notice why)
+{
+	host_retreat(why, UNLESS_HELPED | LOWER_TRUST);
+}
+
+/* Under the helper it goes on recording, for which it needs to know its folder while it may still ask. */
+static void guard_sandbox(enum retreat_flags flags)
+{
+	struct recorder *recorder = LOAD(host_recording);
+
+	if (recorder && !LOAD(recorder->finished))
+		current_folder(recorder);
+	host_retreat(NOTICE_SANDBOXED, UNLESS_HELPED | LOWER_TRUST | FORBID_CALLS | flags);
+}
+
 /* Many programs "drop" privileges that they never had. */
 void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c)
 {
 	id_t real = 0, effective = 1, saved = 2, wanted[] = { a, b, c };
 
-	if (!host_is_active())
-		return;
-	sys(kind == USER_IDS ? SYS_getresuid : SYS_getresgid, &real, &effective, &saved);
+	if (LOAD(host_is_active))
+		sys(kind == USER_IDS ? SYS_getresuid : SYS_getresgid, &real, &effective, &saved);
 	for (size_t i = 0; i < 3; i++)
 		if (real != effective || real != saved || (wanted[i] != real && wanted[i] != (id_t)-1))
-			host_retreat();
+			return guard_change(NOTICE_CHANGED_USER);
 }
 
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret)
 {
-	if (operation != SECCOMP_SET_MODE_STRICT && operation != SECCOMP_SET_MODE_FILTER)
+	/* Firefox and libseccomp ask with no program whether there are filters. */
+	if (operation != SECCOMP_SET_MODE_STRICT && (operation != SECCOMP_SET_MODE_FILTER || !program))
 		return;
-	if (operation == SECCOMP_SET_MODE_STRICT || keep_out_is_marked()) {
-		host_fall_silent();
-		return;
-	}
+	if (operation == SECCOMP_SET_MODE_STRICT || keep_out_is_marked())
+		return guard_sandbox(EVEN_IN_VFORK);
 
-	/* libseccomp probes with no program. */
-	enum filter_verdict verdict = program ? filter_judge(program) : FILTER_HARMLESS;
-	if (verdict == FILTER_HARMLESS) {
-		host_retreat();
-		return;
-	}
-	host_fall_silent();
+	enum filter_verdict verdict = filter_judge(program);
+	if (verdict == FILTER_HARMLESS)
+		return guard_sandbox(0);
+	guard_sandbox(EVEN_IN_VFORK);
 	ret->marked = true;
 	ret->unmarked = keep_out_mark();
 	ret->muted = verdict == FILTER_MUTING && keep_out_set_blind(true);
@@ -111,15 +122,18 @@ void guard_prctl(int option, const long *arguments, struct precaution *ret)
 		                                                  : SECCOMP_SET_MODE_STRICT,
 		              0, (const void *)arguments[1], ret);
 	/* The first also heralds sandboxes that are then entered by inline assembly. */
-	else if (option == PR_SET_NO_NEW_PRIVS || option == PR_CAPBSET_DROP || option == PR_SET_SECUREBITS ||
-	         option == SET_SYSCALL_USER_DISPATCH)
-		host_retreat();
+	else if (option == PR_SET_NO_NEW_PRIVS || option == SET_SYSCALL_USER_DISPATCH || option == PR_SET_TSC)
+		guard_sandbox(0);
+	else if (option == PR_CAPBSET_DROP || option == PR_SET_SECUREBITS)
+		guard_change(NOTICE_CHANGED_USER);
+	else if (option == PR_SET_DUMPABLE && !arguments[0]) /* which closes its files in /proc */
+		host_survey(0, UINT64_MAX);
 }
 
 void guard_memory_lock(void)
 {
 	if (!keep_out_is_marked())
-		host_vacate();
+		host_retreat(NOTICE_LIMITED_MEMORY, FREE_ADDRESSES);
 }
 
 void guard_limit(int resource, const struct rlimit *limit)
@@ -127,21 +141,13 @@ void guard_limit(int resource, const struct rlimit *limit)
 	if (limit && resource == RLIMIT_LOCKS)
 		keep_out_mark_again();
 	if (limit && is_tight(resource, limit->rlim_cur) && !keep_out_is_marked())
-		host_vacate();
-}
-
-/* A new thread shares the host's table for a moment. If the host left it then, its locks would stay behind.
- */
-void guard_close_range(int flags)
-{
-	if (flags & 2 /* CLOSE_RANGE_UNSHARE */)
-		host_pause();
+		host_retreat(NOTICE_LIMITED_MEMORY, FREE_ADDRESSES);
 }
 
 /* A debugger would announce our threads. */
 void guard_ptrace(int request)
 {
-	if (request == PTRACE_TRACEME && host_is_active())
+	if (request == PTRACE_TRACEME && LOAD(host_is_active))
 		keep_out_mark();
 }
 
@@ -156,9 +162,9 @@ static bool is_thread_folder(const char *path)
 /* The link count of /proc/self/task is how sandboxes make sure that they are alone. */
 bool guard_thread_count(const char *path)
 {
-	if (!is_thread_folder(path) || !host_is_active())
+	if (!is_thread_folder(path) || !LOAD(host_is_active))
 		return false;
-	host_retreat();
+	guard_sandbox(0);
 	return true;
 }
 
@@ -172,5 +178,5 @@ void guard_opened_in_proc(const char *path, bool for_writing)
 		host_pause();
 	/* SELinux and AppArmor change the label of one thread, or of a process that has no other. */
 	else if (for_writing && strstr(path, "/attr/"))
-		host_retreat();
+		guard_change(NOTICE_SANDBOXED);
 }

@@ -1,6 +1,7 @@
 /* Decides when the library must keep out of a host, or get out. */
 #pragma once
 
+#include "prefetch/base/notice.h"
 #include "prefetch/base/text.h"
 
 #include <stdbool.h>
@@ -23,7 +24,7 @@ void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c);
 void guard_prctl(int option, const long *arguments, struct precaution *ret);
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret);
 void guard_ptrace(int request);
-void guard_close_range(int flags);
+void guard_change(enum notice why);
 void guard_memory_lock(void);
 
 /* Undoes the precaution if the call failed. */

@@ -1,161 +1,217 @@
 /*
- *   OFF -> DORMANT -> STARTING -> ON -> OFF
+ * Only the process that the constructor ran in owns the launch: it alone starts threads and ends it. Children
+ * that have not called exec go on recording into the shared recorder, so a shell learns what it runs. A vfork
+ * child shares these very variables, so it leaves them alone unless a filter leaves no choice.
  *
- * The constructor starts the library, except in a program that is marked idle, where the first wrapped call
- * does. Only the process that the constructor ran in owns the launch: it alone starts threads and ends it.
- * Children that have not called exec go on recording into the shared recorder, so a shell learns what it
- * runs. A vfork child shares these very variables, so it leaves them alone unless a filter leaves no choice.
+ * Under `fprefetch run` the engine is the helper's. Otherwise a launch that has a mark goes without one until
+ * it waits for storage or does something that the mark does not know.
  */
 #include "preload/host.h"
 
-#include "prefetch/base/cpu.h"
-#include "prefetch/base/text.h"
-#include "prefetch/engine.h"
-#include "prefetch/model/store.h"
+#include "prefetch/base/bounds.h"
+#include "prefetch/base/trust.h"
+#include "prefetch/record/mark.h"
 #include "prefetch/record/relay.h"
-#include "preload/floats.h"
-#include "preload/guards.h"
+#include "preload/engine_thread.h"
 #include "preload/imports.h"
-#include "preload/symbols.h"
 #include "preload/thread.h"
 
-#include <pthread.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 
-enum { MAX_SURVEYS = 32, STOP_PATIENCE = SECOND };
+enum {
+	MAX_SURVEYS = 32,       /* for each launch; one holds the host up for about a millisecond */
+	STOP_PATIENCE = SECOND, /* for a worker to come back from slow storage */
+	HELPER_PATIENCE = 200 * MILLISECOND, /* for it to exit and be reaped */
+};
 
-enum state { OFF, DORMANT, STARTING, ON };
-enum engine_state { ENGINE_ELSEWHERE, ENGINE_RESTING, ENGINE_RUNNING };
-
-/* LeakSanitizer ends a leaking process from a destructor. */
-extern void __lsan_do_leak_check(void) __attribute__((weak, visibility("default")));
+enum state { OFF, UNRECORDED, STARTING, ON };
 
 struct recorder *host_recording;
+bool host_is_active;
+struct host_facts host_facts;
 
 static struct {
-	uint32_t state, engine_state;
-	uint32_t initial_objects, surveys;
-	bool forked; /* this process has its own copy of these variables */
+	uint32_t state;
+	uint32_t trust;    /* that the helper has acknowledged */
+	bool forked;       /* this process has its own copy of these variables */
+	bool needs_engine; /* of its own; stays set */
+	bool has_mark;
 	bool has_stuck_thread, paused_in_vain;
 	struct recorder *recorder;
-	struct engine *engine;
-	const struct r_debug *debug;
-	struct identity identity;
+	struct relay_link helper; /* zero if there is none */
+	uint32_t *place_among_children;
 } host;
+
+static struct mark mark;
 
 bool host_is_owner(void)
 {
-	return !host.forked && sys(SYS_getpid) == host.identity.pid;
+	return !host.forked && LOAD(host_is_active) && sys(SYS_getpid) == host_facts.identity.pid;
 }
 
-bool host_is_active(void)
+static bool is_helped(void)
 {
-	return LOAD(host.state) != OFF;
+	return host.helper.bell;
 }
 
-static bool engine_is_wanted(struct recorder *recorder)
+static void ring(void)
 {
-	return !cds_lfs_empty(&recorder->pending) || LOAD(recorder->asked) > LOAD(recorder->answered);
+	if (LOAD(host_is_active))
+		bell_ring(is_helped() ? host.helper.bell : &host.recorder->bell);
 }
 
-static bool claim_engine(void)
+/* Returns whether an engine is there to answer. */
+static bool want_engine(struct recorder *recorder)
 {
-	uint32_t resting = ENGINE_RESTING;
-
-	return COMPARE_EXCHANGE(host.engine_state, &resting, ENGINE_RUNNING);
+	if (is_helped() || !host_is_owner())
+		return is_helped() || LOAD(recorder->engine_is_awake);
+	STORE(host.needs_engine, true);
+	return engine_thread_wake(recorder);
 }
 
-static void run_engine(void *recorder)
+/* After a refusal, a file that is still open would only be found again. */
+static void alert_engine(struct recorder *recorder)
 {
-	cpu_leave_main_thread();
-	/* Whoever brought work just before the rest saw a running engine, and started none. */
-	while (!engine_run(host.engine)) {
-		STORE(host.engine_state, ENGINE_RESTING);
-		if (thread_should_return() || !engine_is_wanted(recorder) || !claim_engine())
-			return;
-	}
-	STORE(host.engine_state, ENGINE_ELSEWHERE);
+	if (LOAD(recorder->only_logging))
+		STORE(recorder->only_logging, false);
+	if (!is_helped() && !host.forked && engine_thread_rests() && !engine_thread_was_refused())
+		want_engine(recorder);
 }
 
-static void wake_engine(bool in_constructor)
+static void begin_recording(void)
 {
-	threads_allow();
-	if (claim_engine() && thread_start_from_host(run_engine, host.recorder) != THREAD_STARTED) {
-		STORE(host.recorder->finished, true);
-		STORE(host.engine_state, ENGINE_ELSEWHERE);
-	}
-}
-
-static void start(const char *relay, bool in_constructor)
-{
+	const struct identity *identity = &host_facts.identity;
+	struct recorder *recorder = host.helper.recorder;
 	uint32_t starting = STARTING;
-	struct recorder *recorder = relay ? relay_attach(relay, &host.identity) : NULL;
 
-	if (!recorder && (recorder = sys_map(RECORDER_SIZE, MAP_SHARED))) {
-		recorder_init(recorder, &host.identity);
-		host.engine = engine_new(recorder, NULL);
-		if (host.engine)
-			host.engine_state = ENGINE_RESTING;
-		else
-			recorder->finished = true;
-	}
+	if (!recorder && (recorder = sys_map(RECORDER_SIZE, MAP_SHARED)))
+		recorder_init(recorder, identity);
 	if (!recorder) {
+		STORE(host_is_active, false);
 		STORE(host.state, OFF);
 		return;
 	}
-	recorder->debug_address = (uintptr_t)host.debug;
-	recorder->initial_objects = host.initial_objects;
+	recorder->debug_address = host_facts.debug_address;
+	recorder->initial_objects = host_facts.initial_objects;
 	STORE(recorder->host_address, (uintptr_t)recorder);
 	host.recorder = recorder;
-	if (!COMPARE_EXCHANGE(host.state, &starting, ON))
-		return;
-	STORE(host_recording, recorder);
-	wake_engine(in_constructor);
+	if (COMPARE_EXCHANGE(host.state, &starting, ON))
+		STORE(host_recording, recorder);
 }
 
-struct recorder *host_wake(void)
+struct recorder *host_begin_recording(void)
 {
-	uint32_t dormant = DORMANT;
+	uint32_t unrecorded = UNRECORDED;
 
-	if (LOAD(host.state) == DORMANT && host_is_owner() &&
-	    COMPARE_EXCHANGE(host.state, &dormant, STARTING))
-		start(NULL, false);
+	if (LOAD(host.state) == UNRECORDED && host_is_owner() &&
+	    COMPARE_EXCHANGE(host.state, &unrecorded, STARTING))
+		begin_recording();
 	return LOAD(host_recording);
 }
 
-void host_nudge(struct recorder *recorder)
+void host_start(void)
 {
-	if (LOAD(host.engine_state) == ENGINE_RESTING && engine_is_wanted(recorder) && host_is_owner())
-		wake_engine(false);
+	struct identity *identity = &host_facts.identity;
+	bool logging = *identity->settings.log, learning = settings_allow_learning(&identity->settings);
+
+	threads_init((pid_t)identity->pid);
+	if (!(host_facts.relay && relay_attach(host_facts.relay, identity, &host.helper)) &&
+	    (learning || logging))
+		host.has_mark = mark_load(identity, false, &mark);
+	if (host.has_mark)
+		identity->usual_duration = mark.duration;
+	STORE(host.state, UNRECORDED);
+	STORE(host_is_active, true);
+
+	/* A program that touches no file of its own, such as `true`, ends too soon to pay even for a
+	 * recorder. */
+	bool missed = sys_process_missed();
+	if (host.has_mark && !mark.events && !logging && !missed)
+		return;
+	struct recorder *recorder = host_begin_recording();
+	if (!recorder)
+		return;
+	if (missed) {
+		host_waited();
+	} else if (learning && !host.has_mark) {
+		alert_engine(recorder);
+	} else if (logging && !is_helped() && (!host.has_mark || mark.duration > QUIET_TIME)) {
+		/* A launch that lasts may be killed, so its log cannot wait for its end. */
+		STORE(recorder->only_logging, true);
+		want_engine(recorder);
+	}
 }
 
-static void ask(void)
+void host_recorded(struct recorder *recorder, record_id event)
 {
-	uint32_t ticket = recorder_ask(host.recorder);
-
-	wake_engine(false);
-	recorder_await(host.recorder, ticket);
+	if (is_helped() || cds_lfs_empty(&recorder->pending))
+		return;
+	if ((LOAD(host.needs_engine) && !LOAD(recorder->only_logging)) ||
+	    (host.has_mark && event && settings_allow_learning(&host_facts.identity.settings) &&
+	     mark_is_exceeded(&mark, recorder, recorder_own_event(recorder, event))))
+		alert_engine(recorder);
 }
 
-static bool can_ask(void)
+void host_waited(void)
 {
-	return LOAD(host.state) == ON && !LOAD(host.recorder->finished) && host_is_owner();
+	struct recorder *recorder = host_recorder();
+
+	if (!recorder)
+		return;
+	ADD(recorder->waits, 1);
+	alert_engine(recorder);
+	if (!LOAD(recorder->fetching))
+		ring();
+}
+
+void host_may_wait_unseen(void)
+{
+	struct recorder *recorder = host_recorder();
+
+	if (recorder)
+		alert_engine(recorder);
+}
+
+void host_closed_file(void)
+{
+	struct recorder *recorder = engine_thread_may_try_again() ? host_recorder() : NULL;
+
+	if (recorder)
+		want_engine(recorder);
+}
+
+/* Returns whether the engine answered in time. */
+static bool ask(void)
+{
+	uint32_t ticket = ADD(host.recorder->asked, 1);
+
+	if (!want_engine(host.recorder))
+		return false;
+	ring();
+	return LOAD(host_is_active) ? recorder_await(host.recorder, ticket)
+	                            : recorder_await_without_calls(host.recorder, ticket);
+}
+
+static bool is_recording(void)
+{
+	return LOAD(host.state) == ON && !LOAD(host.recorder->finished);
 }
 
 void host_survey(uint64_t start, uint64_t end)
 {
-	if (!LOAD(host_recording) || LOAD(host.recorder->needs_no_survey) ||
-	    LOAD(host.surveys) >= MAX_SURVEYS || !can_ask())
+	struct recorder *recorder = host.recorder;
+
+	if (!LOAD(host_is_active) || !is_recording() || !(is_helped() || LOAD(host.needs_engine)) ||
+	    LOAD(recorder->needs_no_survey) || LOAD(recorder->surveys) >= MAX_SURVEYS ||
+	    !(host.forked || host_is_owner()))
 		return;
-	ADD(host.surveys, 1);
-	STORE(host.recorder->survey_start, start);
-	STORE(host.recorder->survey_end, end);
-	ask();
-	if (LOAD(host.recorder->answered) < LOAD(host.recorder->asked))
-		STORE(host.surveys, MAX_SURVEYS); /* one wait for a stuck engine is enough */
+	ADD(recorder->surveys, 1);
+	if (!host.forked) {
+		STORE(recorder->survey_start, start);
+		STORE(recorder->survey_end, end);
+	}
+	if (!ask())
+		STORE(recorder->surveys, MAX_SURVEYS); /* one wait for a stuck engine is enough */
 }
 
 static void announce(enum ending ending)
@@ -165,65 +221,167 @@ static void announce(enum ending ending)
 	COMPARE_EXCHANGE(host.recorder->ending, &not_ended, ending);
 }
 
+static bool went_as_marked(void)
+{
+	return !settings_allow_learning(&host_facts.identity.settings) ||
+	       (host.has_mark && mark_matches(&mark, host.recorder));
+}
+
+static bool engine_must_hear_of_end(void)
+{
+	return is_helped() || LOAD(host.needs_engine) || *host_facts.identity.settings.log ||
+	       !went_as_marked();
+}
+
+bool host_has_launch(void)
+{
+	return LOAD(host_is_active) && is_recording() && (host.forked || engine_must_hear_of_end());
+}
+
 void host_end(enum ending ending)
 {
-	if (!can_ask())
+	if (!host_has_launch())
 		return;
-	announce(ending);
-	ask();
+	if (host.place_among_children && sys(SYS_getpid) == LOAD(*host.place_among_children)) {
+		if (ending == ENDED_BY_EXIT)
+			host_survey(0, UINT64_MAX);
+		STORE(*host.place_among_children, 0);
+	} else if (host_is_owner()) {
+		if (sys_process_missed())
+			ADD(host.recorder->waits, 1);
+		announce(ending);
+		ask();
+	}
 }
 
 /* A host may ask for this again and again, and one wait for a stuck thread is enough. */
 void host_pause(void)
 {
 	if (LOAD(host.state) == ON && !LOAD(host.paused_in_vain) && host_is_owner() &&
-	    !threads_stop(&host.recorder->asked, STOP_PATIENCE, false))
+	    !threads_stop(&host.recorder->bell.rings, STOP_PATIENCE, false))
 		STORE(host.paused_in_vain, true);
 }
 
-void host_fall_silent(void)
+static bool dismiss_helper(void)
+{
+	if (EXCHANGE(host.helper.bell->needs_room, true) && sys(SYS_kill, host.helper.pid, 0) == -ESRCH)
+		return false;
+	ring();
+	for (uint64_t waited = 0; waited < HELPER_PATIENCE && sys(SYS_kill, host.helper.pid, 0) != -ESRCH;
+	     waited += MILLISECOND)
+		sys_sleep(MILLISECOND);
+	return true;
+}
+
+bool host_make_room(void)
+{
+	static bool has_dismissed_helper;
+
+	if (!LOAD(host_is_active) || LOAD(host.state) != ON)
+		return false;
+	if (is_helped())
+		return !EXCHANGE(has_dismissed_helper, true) && dismiss_helper();
+	if (!threads_exist() || LOAD(host.paused_in_vain) || !host_is_owner())
+		return false;
+	notices_add(&host.recorder->notices, NOTICE_FEW_TASKS_LEFT);
+	tasks_ran_out();
+	host_pause();
+	return true;
+}
+
+/* The engine has to know before the process is any less trusted, since afterwards it could lie. */
+static bool go_on_under_helper(enum notice why, enum retreat_flags flags)
+{
+	struct recorder *recorder = host.recorder;
+	uint32_t trust =
+	        why == NOTICE_CHANGED_USER && !host_facts.identity.uid ? TRUST_OTHER_USER : TRUST_CONFINED;
+
+	if (!(flags & UNLESS_HELPED) || !is_helped() || !is_recording())
+		return false;
+	if (flags & LOWER_TRUST && trust > LOAD(host.trust)) {
+		for (uint32_t old = LOAD(recorder->trust);
+		     old < trust && !COMPARE_EXCHANGE(recorder->trust, &old, trust);)
+			continue;
+		if (!ask())
+			return false;
+		STORE(host.trust, trust);
+	}
+	if (flags & FORBID_CALLS) {
+		STORE(recorder->has_silent_process, true);
+		STORE(host_is_active, false);
+	}
+	return true;
+}
+
+static void replace_with_private(void *start, size_t size)
+{
+	sys(SYS_mmap, start, size, PROT_READ | PROT_WRITE,
+	    MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+}
+
+static void switch_off(enum notice why)
 {
 	struct recorder *recorder = host.recorder;
 
-	if (!host_is_active())
-		return;
 	STORE(host_recording, NULL);
-	if (!host.forked) {
-		host_end(ENDED_BY_RETREAT);
-		if (recorder)
-			announce(ENDED_BY_RETREAT); /* a vfork child can do no more than that */
-		if (!threads_stop(recorder ? &recorder->asked : NULL, STOP_PATIENCE, true))
-			STORE(host.has_stuck_thread, true);
+	if (recorder && LOAD(host_is_active))
+		notices_add(&recorder->notices, why);
+	host_end(ENDED_BY_RETREAT);
+	if (recorder && !host.forked) {
+		announce(ENDED_BY_RETREAT); /* a vfork child, or a silent process, has not done so yet */
+		if (!LOAD(host_is_active))
+			ask();
 	}
 	STORE(host.state, OFF);
+	if (!EXCHANGE(host_is_active, false))
+		return;
+	if (!host.forked && !threads_stop(recorder ? &recorder->bell.rings : NULL, STOP_PATIENCE, true))
+		STORE(host.has_stuck_thread, true);
 	/* What runs from here on is less trusted than others who map the recorder. Stragglers may write. */
 	if (recorder && !LOAD(host.has_stuck_thread))
-		sys(SYS_mmap, recorder, RECORDER_SIZE, PROT_READ | PROT_WRITE,
-		    MAP_FIXED | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1);
+		replace_with_private(recorder, RECORDER_SIZE);
+	if (is_helped())
+		replace_with_private(host.helper.bell, sizeof *host.helper.bell);
 }
 
-/* A vfork child has none of our threads, and nothing that its parent does not have. */
-void host_retreat(void)
+void host_retreat(enum notice why, enum retreat_flags flags)
 {
-	if (host_is_active() && (host.forked || host_is_owner()))
-		host_fall_silent();
-}
+	/* A vfork child has none of our threads, and nothing that its parent does not have. */
+	bool in_vfork = LOAD(host_is_active) && !host.forked && !host_is_owner();
 
-void host_vacate(void)
-{
-	host_retreat();
+	if (LOAD(host.state) != OFF && (!in_vfork || flags & EVEN_IN_VFORK) &&
+	    !go_on_under_helper(why, flags))
+		switch_off(why);
 	/* Another thread of the host's could be in the middle of recording. */
-	if (host_is_active() || !host.recorder || LOAD(host.has_stuck_thread) || !libc_is_single_threaded())
+	if (!(flags & FREE_ADDRESSES) || LOAD(host.state) != OFF || !host.recorder ||
+	    LOAD(host.has_stuck_thread) || !libc_is_single_threaded())
 		return;
 	sys(SYS_munmap, host.recorder, RECORDER_SIZE);
 	host.recorder = NULL;
 	threads_unmap_stacks();
 }
 
+void host_will_fork(void)
+{
+	if (LOAD(host_is_active) && LOAD(host.state) == ON)
+		ADD(host.recorder->forks_begun, 1);
+}
+
 void host_forked(void)
 {
 	host.forked = true;
-	host.engine_state = ENGINE_ELSEWHERE;
+	host.place_among_children = NULL;
+	if (!LOAD(host_is_active) || !is_recording())
+		return;
+
+	uint32_t pid = sys(SYS_getpid), *places = host.recorder->forked_children;
+	for (size_t i = 0; i < MAX_FORKED_CHILDREN && !host.place_among_children; i++) {
+		uint32_t free = 0;
+
+		if (COMPARE_EXCHANGE(places[i], &free, pid))
+			host.place_among_children = &places[i];
+	}
+	ADD(host.recorder->forks_done, 1);
 }
 
 int host_run_clone(void *start)
@@ -232,65 +390,4 @@ int host_run_clone(void *start)
 
 	host_forked();
 	return clone->function(clone->argument);
-}
-
-/* The kernel puts a script's interpreter, and perhaps one option, before it. Its parent saw neither. */
-static char **own_arguments(int argc, char **argv, const char *executed)
-{
-	for (int i = 1; i <= 2 && i < argc; i++)
-		if (argv[i] && !strcmp(argv[i], executed))
-			return argv + i + 1;
-	return argc > 0 ? argv + 1 : NULL;
-}
-
-static void begin(int argc, char **argv, char **environment)
-{
-	const char *executed = (const char *)getauxval(AT_EXECFN);
-	const char *relay = text_variable(environment, RELAY_VARIABLE);
-	struct identity *identity = &host.identity;
-
-	if (!executed || guard_refuses_host(argc, argv, environment) ||
-	    !identity_make(executed, own_arguments(argc, argv, executed), environment, identity) ||
-	    pthread_atfork(NULL, NULL, host_forked) != 0)
-		return;
-	threads_init((pid_t)identity->pid);
-	host.debug = symbols_debug();
-	for (const struct link_map *object = host.debug ? host.debug->r_map : NULL; object;
-	     object = object->l_next)
-		host.initial_objects++;
-
-	identity->marked_idle = store_has_idle_mark(&identity->settings, identity->executed);
-	if (identity->marked_idle && !relay && !*identity->settings.log && !sys_process_missed()) {
-		STORE(host.state, DORMANT);
-		return;
-	}
-	STORE(host.state, STARTING);
-	start(relay, true);
-}
-
-__attribute__((constructor)) static void construct(int argc, char **argv, char **environment)
-{
-	int saved_errno = errno;
-	struct float_state floats = swap_float_state(DEFAULT_FLOAT_STATE);
-
-	/* Another libc binds none of the wrappers, and passes no arguments. */
-	if (symbols_init())
-		begin(argc, argv, environment);
-	swap_float_state(floats);
-	errno = saved_errno;
-}
-
-static void end_by_exit(int status, void *unused)
-{
-	host_end(ENDED_BY_EXIT);
-}
-
-/* Later destructors touch pages of their libraries too. A handler added now runs after them. */
-__attribute__((destructor)) static void destruct(void)
-{
-	int saved_errno = errno;
-
-	if (can_ask() && (__lsan_do_leak_check || on_exit(end_by_exit, NULL) != 0))
-		host_end(ENDED_BY_EXIT);
-	errno = saved_errno;
 }

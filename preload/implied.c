@@ -16,7 +16,7 @@ void note_implied(enum implied what)
 {
 	static bool noted[sizeof files / sizeof *files];
 
-	if (LOAD(noted[what]) || !host_is_active() || EXCHANGE(noted[what], true))
+	if (LOAD(noted[what]) || !LOAD(host_is_active) || EXCHANGE(noted[what], true))
 		return;
 	if (what == IMPLIES_TIME_ZONE && text_variable(environ, "TZ"))
 		return;

@@ -1,6 +1,7 @@
 /* A relative name is recorded as it is, beside the event of its folder. The engine joins them. */
 #include "preload/paths.h"
 
+#include "prefetch/record/open_kind.h"
 #include "preload/descriptors.h"
 #include "preload/guards.h"
 #include "preload/host.h"
@@ -18,7 +19,7 @@ static record_id ask_kernel_for_folder(struct recorder *recorder, int at)
 {
 	char link[FD_PATH_SIZE];
 
-	if (EXCHANGE(scratch_taken, true))
+	if (!LOAD(host_is_active) || EXCHANGE(scratch_taken, true))
 		return 0;
 	long status = at == AT_FDCWD ? sys(SYS_getcwd, scratch, sizeof scratch)
 	                             : sys_read_link(sys_fd_path(at, link), scratch, sizeof scratch);
@@ -71,8 +72,7 @@ inline record_id note_path(enum event_kind kind, int at, const char *path, const
 	if (!recorder || (*path != '/' && !(base = find_folder(recorder, at))))
 		return 0;
 	record_id event = recorder_note(recorder, kind, base, path, command);
-	if (!cds_lfs_empty(&recorder->pending))
-		host_nudge(recorder);
+	host_recorded(recorder, event);
 	return event;
 }
 
@@ -84,15 +84,6 @@ static inline record_id note_outcome(enum event_kind kind, int at, const char *p
 	if (errno == ENOENT || errno == ENOTDIR)
 		note_path(EVENT_MISSING, at, path, NULL);
 	return 0;
-}
-
-static enum event_kind kind_of_open(int flags)
-{
-	if (flags & (O_PATH | O_DIRECTORY))
-		return EVENT_LOOKUP;
-	if ((flags & O_ACCMODE) == O_WRONLY || flags & O_TRUNC || (flags & O_CREAT && flags & O_EXCL))
-		return EVENT_WRITE;
-	return EVENT_OPEN;
 }
 
 void note_open(int at, const char *path, int flags, int fd)

@@ -39,11 +39,12 @@ static void note_found(struct recorder *recorder, int at, const char *path, char
 
 	signature_make(path, argv && argv[0] ? argv + 1 : NULL, current_folder(recorder), &command);
 	note_path(EVENT_EXEC, at, *path ? path : ".", &command);
+	ADD(recorder->programs_started, 1);
 }
 
 bool note_program(int at, const char *path, char *const *argv, bool search)
 {
-	struct recorder *recorder = host_recorder();
+	struct recorder *recorder = LOAD(host_is_active) ? host_recorder() : NULL;
 
 	if (!recorder || !string_is_readable(path, &(uintptr_t){ 0 }) || !arguments_are_readable(argv))
 		return false;

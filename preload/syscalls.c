@@ -22,6 +22,12 @@ bool syscall_starts_task(long number)
 	return number == SYS_clone || number == SYS_clone3;
 }
 
+bool syscall_looks_up(long number)
+{
+	return number == SYS_statx || number == SYS_newfstatat || number == SYS_faccessat ||
+	       number == SYS_faccessat2 || number == SYS_readlinkat;
+}
+
 void before_syscall(long number, const long *a, struct precaution *ret)
 {
 	switch (number) {
@@ -35,13 +41,16 @@ void before_syscall(long number, const long *a, struct precaution *ret)
 	case SYS_setfsgid:
 	case SYS_setgroups:
 	case SYS_capset:
+		return guard_change(NOTICE_CHANGED_USER);
 	case SYS_unshare:
 	case SYS_setns:
+		return guard_change(NOTICE_CHANGED_VIEW);
 	case SYS_chroot:
 	case SYS_pivot_root:
 	case SYS_umount2:
+		return host_retreat(NOTICE_CHANGED_VIEW, 0);
 	case SYS_landlock_restrict_self:
-		return host_retreat();
+		return guard_change(NOTICE_SANDBOXED);
 	case SYS_mlockall:
 		return guard_memory_lock();
 	case SYS_seccomp:
@@ -52,11 +61,11 @@ void before_syscall(long number, const long *a, struct precaution *ret)
 		return guard_ptrace((int)a[0]);
 	case SYS_fcntl:
 		if ((int)a[1] == F_SETLEASE)
-			host_retreat();
+			host_retreat(NOTICE_TOOK_LEASE, 0);
 		return;
 	case SYS_exit: /* if the main thread ended alone, one of ours would decide the exit status */
-		if (host_is_active() && sys(SYS_gettid) == sys(SYS_getpid))
-			host_retreat();
+		if (LOAD(host_is_active) && sys(SYS_gettid) == sys(SYS_getpid))
+			host_retreat(NOTICE_MAIN_THREAD_ENDED, 0);
 		return;
 	case SYS_exit_group:
 		return host_end(ENDED_BY_EXIT);
@@ -67,7 +76,6 @@ void before_syscall(long number, const long *a, struct precaution *ret)
 	case SYS_close:
 		return forget_descriptors(a[0], a[0]);
 	case SYS_close_range:
-		guard_close_range((int)a[2]);
 		return forget_descriptors(a[0], a[1]);
 	default:
 		return;

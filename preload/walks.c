@@ -6,6 +6,7 @@
 #include "preload/host.h"
 #include "preload/paths.h"
 #include "preload/symbols.h"
+#include "preload/waits.h"
 
 #include <dirent.h>
 
@@ -38,8 +39,10 @@ static void *list_for_glob(const char *path)
 
 static int look_up_for_glob(const char *path, struct stat *status, int flags)
 {
+	uint64_t began = waits_begin();
 	long result = sys(SYS_newfstatat, AT_FDCWD, path, status, flags);
 
+	waits_end_lookup(began);
 	if (result < 0)
 		errno = (int)-result;
 	note_lookup(AT_FDCWD, path, result == 0);

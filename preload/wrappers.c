@@ -15,9 +15,9 @@
 #include "preload/paths.h"
 #include "preload/programs.h"
 #include "preload/real.h"
-#include "preload/room.h"
 #include "preload/syscalls.h"
 #include "preload/vfork.h"
+#include "preload/waits.h"
 #include "preload/walks.h"
 
 #include <alloca.h>
@@ -104,7 +104,7 @@
 
 #define REFUSED (result == -1 && errno == EAGAIN)
 #define RETRY(refused, call)                                                                                 \
-	while ((refused) && guard_make_room()) {                                                             \
+	while ((refused) && host_make_room()) {                                                              \
 		errno = old_errno;                                                                           \
 		result = call;                                                                               \
 	}

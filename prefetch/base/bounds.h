@@ -16,6 +16,7 @@ enum {
 	MAX_WORKERS = 64,
 	MAX_STARTUP_SECONDS = 300,
 	MAX_SILENCE_SECONDS = 10,
+	QUIET_TIME = 500 * 1000, /* microseconds without activity, after which a host may be done starting */
 
 	/* A file up to this size is fetched whole; a larger one by its ranges, or else its prefix. */
 	SMALL_FILE_SIZE = 128 << 10,

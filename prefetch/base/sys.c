@@ -58,6 +58,16 @@ int sys_reopen(int fd, int flags)
 	return sys_open(AT_FDCWD, sys_fd_path(fd, path), flags | O_NONBLOCK);
 }
 
+int sys_open_cached(int folder, const char *path, int flags)
+{
+	enum { ONLY_IF_CACHED = 0x20 /* RESOLVE_CACHED */ };
+	struct {
+		uint64_t flags, mode, resolve;
+	} how = { flags | O_CLOEXEC, 0, ONLY_IF_CACHED };
+
+	return (int)sys(SYS_openat2, folder, path, &how, sizeof how);
+}
+
 int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_status)
 {
 	AUTO_CLOSE int handle = sys_open(folder, path, O_PATH | (flags & O_NOFOLLOW));
@@ -218,23 +228,13 @@ void sys_try_flock(int fd)
 		sys_sleep(200 + 50 * i);
 }
 
-static long miss_count(int who, bool or_preempted)
+long sys_miss_count(bool or_preempted)
 {
 	struct rusage usage = { 0 };
 
-	sys(SYS_getrusage, who, &usage);
+	sys(SYS_getrusage, RUSAGE_THREAD, &usage);
 	/* A fast disk may answer before the thread sleeps. */
 	return usage.ru_nvcsw + usage.ru_inblock + (or_preempted ? usage.ru_nivcsw : 0);
-}
-
-long sys_miss_count(bool or_preempted)
-{
-	return miss_count(RUSAGE_THREAD, or_preempted);
-}
-
-long sys_others_miss_count(void)
-{
-	return miss_count(RUSAGE_SELF, false) - miss_count(RUSAGE_THREAD, false);
 }
 
 bool sys_call_missed(long before)

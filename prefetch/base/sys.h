@@ -80,6 +80,8 @@ static inline long sys_call6_in_order(long number, long a, long b, long c, long 
 
 #define LOAD(place) __atomic_load_n(&(place), __ATOMIC_SEQ_CST)
 #define STORE(place, value) __atomic_store_n(&(place), value, __ATOMIC_SEQ_CST)
+#define PEEK(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#define POKE(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
 #define ADD(place, value) __atomic_add_fetch(&(place), value, __ATOMIC_SEQ_CST)
 #define EXCHANGE(place, value) __atomic_exchange_n(&(place), value, __ATOMIC_SEQ_CST)
 #define COMPARE_EXCHANGE(place, expected_address, value)                                                     \
@@ -111,6 +113,9 @@ void sys_sleep(uint64_t duration);
 
 /* Zeroed memory, MAP_PRIVATE or MAP_SHARED; NULL on failure. */
 void *sys_map(size_t size, int sharing);
+
+/* Gives -EAGAIN where a lookup would go beyond the kernel's caches, and another error before Linux 5.12. */
+int sys_open_cached(int folder, const char *path, int flags);
 
 /* Opens `path` only if it is a regular file: opening a FIFO or a device acts on the outside world. */
 int sys_open_regular(int folder, const char *path, int flags, struct stat *ret_status);
@@ -154,9 +159,6 @@ void sys_try_flock(int fd);
 
 /* Changes when this thread sleeps or reads from a disk. A call on a file that changes it missed the cache. */
 long sys_miss_count(bool or_preempted);
-
-/* The same for all other threads of the process together. */
-long sys_others_miss_count(void);
 
 /* Whether the one system call made since sys_miss_count(false) gave `before` missed the cache. */
 bool sys_call_missed(long before);

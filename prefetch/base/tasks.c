@@ -128,6 +128,11 @@ void tasks_give_back(void)
 	ADD(ours, -1);
 }
 
+void tasks_ran_out(void)
+{
+	STORE(room, 0);
+}
+
 bool tasks_exceed_share(void)
 {
 	return share() < LOAD(ours);

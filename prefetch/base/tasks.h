@@ -14,6 +14,9 @@ void tasks_leave_room_for_host(void);
 bool tasks_take(void);
 void tasks_give_back(void);
 
+/* The host has been refused one, so the last count no longer holds. */
+void tasks_ran_out(void);
+
 bool tasks_exceed_share(void);
 
 /* Whether the share is nothing, so that even the engine has to go. */

@@ -410,37 +410,3 @@ bool store_remove_unless_newer(int store, const char *name)
 
 	return (!error || error == -EBADMSG) && !sys(SYS_unlinkat, store, name, 0);
 }
-
-bool store_has_idle_mark(const struct settings *settings, const char *executed)
-{
-	enum { ONLY_IF_CACHED = 0x20 }; /* RESOLVE_CACHED, since Linux 5.12 */
-	struct {
-		uint64_t flags, mode, resolve;
-	} how = { O_PATH | O_CLOEXEC, 0, ONLY_IF_CACHED };
-	char path[sizeof settings->store + STORE_NAME_SIZE];
-	struct text text = text_on(path, sizeof path);
-
-	text_add(&text, settings->store);
-	text_add(&text, "/" IDLE_PREFIX);
-	add_hash(&text, executed);
-	AUTO_CLOSE int fd = (int)sys(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
-	return fd >= 0;
-}
-
-void store_set_idle_mark(int store, const char *executed, const char *model_name, bool idle)
-{
-	char name[STORE_NAME_SIZE], target[STORE_NAME_SIZE] = "";
-	struct text text = text_on(name, sizeof name);
-
-	text_add(&text, IDLE_PREFIX);
-	add_hash(&text, executed);
-	/* Reading the link also brings it into the cache, where the next launch can find it. */
-	bool present = sys(SYS_readlinkat, store, name, target, sizeof target - 1) > 0;
-	bool right = present && idle && !strcmp(target, model_name);
-	if (present && !right)
-		sys(SYS_unlinkat, store, name, 0);
-	if (idle && !right && !sys_stat(store, model_name, &(struct stat){ 0 })) {
-		store_sweep(store);
-		sys(SYS_symlinkat, model_name, store, name);
-	}
-}

@@ -7,9 +7,7 @@
 
 #define MODEL_SUFFIX ".model"
 
-/* Of a mark: a symbolic link whose target is a model's name, a slash, and whatever the mark has to say. */
-#define KNOWN_PREFIX ".known-"
-#define KNOWN_SHARED "/1" /* follows the name if the model is in a shared store */
+#define KNOWN_PREFIX ".known-" /* of a mark, which is a symbolic link to a model */
 
 enum {
 	STORE_NAME_SIZE = 64,
@@ -87,10 +85,3 @@ bool store_remove_unless_newer(int store, const char *name);
 
 /* Makes room for one more draft or mark. */
 void store_sweep(int store);
-
-/*
- * A program that touches no file of its own, such as `true`, ends too soon to pay for a thread. It has a
- * mark: a symbolic link to its model, named after the path that is executed. Looking for one never blocks.
- */
-bool store_has_idle_mark(const struct settings *settings, const char *executed);
-void store_set_idle_mark(int store, const char *executed, const char *model_name, bool idle);

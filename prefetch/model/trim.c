@@ -75,27 +75,13 @@ static bool has_model(const struct inventory *inventory, const char *name)
 	return suffix && path_table_find(&inventory->kept, name, suffix + strlen(MODEL_SUFFIX) - name);
 }
 
-/* A mark for a model of a shared store has none here. */
-static bool is_orphan_mark(const struct inventory *inventory, const char *name)
-{
-	char target[STORE_NAME_SIZE + sizeof KNOWN_SHARED] = "";
-
-	if (sys(SYS_readlinkat, inventory->store, name, target, sizeof target - 1) <= 0)
-		return false;
-	char *rest = strchrnul(target, '/');
-	if (path_is_within(rest, KNOWN_SHARED))
-		return false;
-	*rest = '\0';
-	return !has_model(inventory, target);
-}
-
 static bool drop_orphan(void *context, const char *name)
 {
 	const struct inventory *inventory = context;
 	bool orphan = false;
 
 	if (store_is_mark_name(name)) {
-		orphan = is_orphan_mark(inventory, name);
+		orphan = sys_stat(inventory->store, name, &(struct stat){ 0 }) == -ENOENT;
 	} else if (store_holds_launches(name) && !store_is_model_name(name)) {
 		orphan = !has_model(inventory, name);
 	}

@@ -9,7 +9,8 @@
 struct identity {
 	uint64_t start_time;
 	uint32_t pid, uid;
-	bool marked_idle;
+	uint64_t libraries;      /* a hash of the names of those that it starts with; 0 for the launcher */
+	uint64_t usual_duration; /* microseconds, from its mark; 0 if it has none */
 	struct signature command;
 	char locale[32];
 	char executed[PATH_MAX]; /* the path given to exec, made absolute */

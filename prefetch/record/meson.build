@@ -1,5 +1,6 @@
 prefetch_sources += files(
   'identity.c',
+  'mark.c',
   'recorder.c',
   'relay.c',
 )

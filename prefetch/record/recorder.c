@@ -9,6 +9,7 @@
 #include "prefetch/record/recorder.h"
 
 #include "predictor/allocator.h"
+#include "prefetch/base/path.h"
 #include "prefetch/base/sys.h"
 #include "prefetch/base/text.h"
 
@@ -18,9 +19,14 @@
 enum {
 	RECORD_ALIGNMENT = 8,
 	ID_MASK = RECORDER_SIZE / RECORD_ALIGNMENT - 1, /* of a slot; the rest is the tag */
-	PROBE_PATIENCE = 100 * MILLISECOND,
-	SILENCE_PATIENCE = 700 * MILLISECOND,
-	TOTAL_PATIENCE = 5 * SECOND,
+	/* An event's length may change between two looks at it, and must not lead past the end. */
+	USABLE_SIZE = RECORDER_SIZE - (1 << 17),
+	DIGEST_SHIFT =
+	        17, /* reads count in the digest by steps of 128 KiB, within which a file is fetched whole */
+	SILENCE_PATIENCE =
+	        700 * MILLISECOND,   /* longer than one request to a slow store, or a wait for its lock */
+	TOTAL_PATIENCE = 5 * SECOND, /* enough to save the largest launch, and to log it */
+	SPIN_PATIENCE = 1 << 29,     /* loads; about 200 ms, or ten of the engine's longest ticks */
 };
 
 static const struct table {
@@ -41,17 +47,16 @@ void recorder_init(struct recorder *recorder, const struct identity *identity)
 	recorder->used = roundup(sizeof *recorder, RECORD_ALIGNMENT);
 	recorder->loaded_time = identity->start_time;
 	recorder->logging = *identity->settings.log;
-	recorder->missed = sys_process_missed();
 	identity_copy(&recorder->identity, identity);
 }
 
 static record_id reserve(struct recorder *recorder, size_t size)
 {
 	size = roundup(size, RECORD_ALIGNMENT);
-	if (LOAD(recorder->used) > RECORDER_SIZE)
+	if (LOAD(recorder->used) > USABLE_SIZE)
 		return 0;
 	uint32_t end = ADD(recorder->used, size);
-	return end <= RECORDER_SIZE ? end - size : 0;
+	return end <= USABLE_SIZE ? end - size : 0;
 }
 
 struct sighting {
@@ -61,6 +66,11 @@ struct sighting {
 	uint8_t kind;
 	const char *name;
 };
+
+static bool is_pseudo(const char *path)
+{
+	return (path[1] == 'p' || path[1] == 's' || path[1] == 'd') && path_is_pseudo(path);
+}
 
 static record_id add_event(struct recorder *recorder, const struct sighting *sighting,
                            const struct signature *command)
@@ -75,11 +85,15 @@ static record_id add_event(struct recorder *recorder, const struct sighting *sig
 	event->base = sighting->base;
 	event->length = sighting->length;
 	event->kind = sighting->kind;
+	event->passing = sighting->kind == EVENT_WRITE ||
+	                 (sighting->base ? recorder_own_event(recorder, sighting->base)->passing
+	                                 : is_pseudo(sighting->name));
 	memcpy(event->name, sighting->name, sighting->length);
 	if (detail)
 		memcpy(at(recorder, detail), command, sizeof *command);
 	if (recorder->logging)
-		event->time = sys_clock(CLOCK_REALTIME);
+		event->time =
+		        LOAD(recorder->has_silent_process) ? LOAD(recorder->date) : sys_clock(CLOCK_REALTIME);
 	/* Pairs with recorder_event. liburcu orders this too, in assembly that sanitizers cannot see. */
 	__atomic_store_n(&event->detail, detail, __ATOMIC_RELEASE);
 	return id;
@@ -92,6 +106,12 @@ static record_id hand_over(struct recorder *recorder, record_id id)
 	if (id && event->kind != EVENT_FOLDER)
 		cds_lfs_push(&recorder->pending, &event->node);
 	return id;
+}
+
+static void add_to_tally(struct recorder *recorder, const struct event *event, uint64_t weight, bool is_new)
+{
+	if (weight && !event->passing)
+		ADD(recorder->tally, (event->hash * weight << 32) + is_new);
 }
 
 /* Takes 16 bytes a step. text_hash takes 8, and the model format fixes it. */
@@ -120,7 +140,8 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 
 	if (length == PATH_MAX)
 		return 0;
-	uint64_t hash = hash_name(name, length, (uint64_t)base << 32 | kind << 16);
+	uint64_t hash =
+	        hash_name(name, length, (base ? recorder_own_event(recorder, base)->hash : 0) + (kind << 16));
 	struct sighting sighting = { hash, base, length, kind, name };
 	uint32_t tag = (uint32_t)(hash >> 32) & ~ID_MASK;
 
@@ -132,8 +153,11 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 			if (!entry) {
 				if (!fresh && !(fresh = add_event(recorder, &sighting, command)))
 					return 0;
-				if (COMPARE_EXCHANGE(*slot, &entry, tag | fresh / RECORD_ALIGNMENT))
+				if (COMPARE_EXCHANGE(*slot, &entry, tag | fresh / RECORD_ALIGNMENT)) {
+					add_to_tally(recorder, at(recorder, fresh), kind != EVENT_FOLDER,
+					             true);
 					return hand_over(recorder, fresh);
+				}
 			}
 			record_id found = (entry & ID_MASK) * RECORD_ALIGNMENT;
 			if ((entry & ~ID_MASK) != tag || ((struct event *)at(recorder, found))->hash != hash)
@@ -154,16 +178,23 @@ void recorder_note_read(struct recorder *recorder, record_id opened, uint64_t st
 	uint32_t head = LOAD(event->head);
 
 	if (start <= head && end <= UINT32_MAX) {
-		if (end > head)
-			__atomic_store_n(&event->head, end, __ATOMIC_RELAXED);
+		if (end > head) {
+			POKE(event->head, end);
+			add_to_tally(recorder, event, (end >> DIGEST_SHIFT) - (head >> DIGEST_SHIFT), false);
+		}
 		return;
 	}
 
 	record_id latest = LOAD(event->detail);
 	struct extent *extent = at(recorder, latest);
 	if (latest && extent->start <= start && start <= LOAD(extent->end)) {
-		if (end > LOAD(extent->end))
-			__atomic_store_n(&extent->end, end, __ATOMIC_RELAXED);
+		uint64_t old_end = LOAD(extent->end);
+
+		if (end > old_end) {
+			POKE(extent->end, end);
+			add_to_tally(recorder, event, (end >> DIGEST_SHIFT) - (old_end >> DIGEST_SHIFT),
+			             false);
+		}
 		return;
 	}
 
@@ -171,19 +202,25 @@ void recorder_note_read(struct recorder *recorder, record_id opened, uint64_t st
 	if (id) {
 		*(struct extent *)at(recorder, id) = (struct extent){ start, end, latest };
 		STORE(event->detail, id);
+		add_to_tally(recorder, event, end >> DIGEST_SHIFT, false);
 	}
 }
 
-uint32_t recorder_ask(struct recorder *recorder)
+void bell_ring(struct bell *bell)
 {
-	if (sys_process_missed())
-		STORE(recorder->missed, true);
-	uint32_t ticket = ADD(recorder->asked, 1);
-	futex_wake(&recorder->asked);
-	return ticket;
+	ADD(bell->rings, 1);
+	futex_wake(&bell->rings);
 }
 
-void recorder_await(struct recorder *recorder, uint32_t ticket)
+bool recorder_await_without_calls(struct recorder *recorder, uint32_t ticket)
+{
+	for (uint32_t left = SPIN_PATIENCE;
+	     left && LOAD(recorder->answered) < ticket && !LOAD(recorder->finished);)
+		left--;
+	return LOAD(recorder->answered) >= ticket;
+}
+
+bool recorder_await(struct recorder *recorder, uint32_t ticket)
 {
 	uint64_t start = sys_clock(CLOCK_MONOTONIC), alive = start;
 	uint32_t heartbeat = LOAD(recorder->heartbeat), answered;
@@ -191,7 +228,7 @@ void recorder_await(struct recorder *recorder, uint32_t ticket)
 	/* The count of rounds is the bound if the clock is refused. */
 	for (int round = 0; round < 1000; round++) {
 		if ((answered = LOAD(recorder->answered)) >= ticket || LOAD(recorder->finished))
-			return;
+			break;
 		futex_wait(&recorder->answered, answered, 20 * MILLISECOND);
 
 		uint64_t now = sys_clock(CLOCK_MONOTONIC);
@@ -199,15 +236,15 @@ void recorder_await(struct recorder *recorder, uint32_t ticket)
 			heartbeat = LOAD(recorder->heartbeat);
 			alive = now;
 		}
-		if (now - alive > (LOAD(recorder->probing) ? PROBE_PATIENCE : SILENCE_PATIENCE) ||
-		    now - start > TOTAL_PATIENCE)
-			return;
+		if (now - alive > SILENCE_PATIENCE || now - start > TOTAL_PATIENCE)
+			break;
 	}
+	return LOAD(recorder->answered) >= ticket;
 }
 
 const void *recorder_record(const struct recorder *recorder, record_id id, size_t size)
 {
-	if (id < sizeof *recorder || id % RECORD_ALIGNMENT || (uint64_t)id + size > RECORDER_SIZE)
+	if (id < sizeof *recorder || id % RECORD_ALIGNMENT || (uint64_t)id + size > USABLE_SIZE)
 		return NULL;
 	return (const char *)recorder + id;
 }

@@ -26,7 +26,11 @@
 
 #include <urcu/lfstack.h>
 
-enum { RECORDER_SIZE = 8 << 20, CACHE_LINE = 64 };
+enum {
+	RECORDER_SIZE = 8 << 20,  /* bytes; about 100,000 events, and only what is used takes memory */
+	MAX_FORKED_CHILDREN = 64, /* followed at one time; a worker pool has about one for each core */
+	CACHE_LINE = 64,
+};
 
 /* Slots in the index's three tables. */
 enum { SMALL_TABLE = 1 << 12, MEDIUM_TABLE = 1 << 14, LARGE_TABLE = 1 << 17 };
@@ -47,13 +51,14 @@ enum event_kind {
 
 struct event {
 	struct cds_lfs_node node;
-	uint64_t hash;    /* of the kind, the base and the name */
+	uint64_t hash;    /* of the kind, the base and the name; the same in every launch */
 	uint64_t time;    /* only when logging */
 	record_id base;   /* what the name is relative to */
 	record_id detail; /* EVENT_OPEN: its latest extent. EVENT_EXEC: its signature */
 	uint32_t head;    /* EVENT_OPEN: how many bytes were read from the start on */
 	uint16_t length;
 	uint8_t kind;
+	bool passing; /* it says nothing about what the launch reads, and is left out of the digest */
 	char name[];
 };
 
@@ -71,6 +76,14 @@ enum ending {
 	ENDED_BY_RETREAT /* the host lives on, and no worker may touch anything */
 };
 
+/* Wakes an engine. Anyone may write anything here. */
+struct bell {
+	uint32_t rings;  /* a futex */
+	bool needs_room; /* a host has been refused a task */
+};
+
+void bell_ring(struct bell *bell);
+
 /* Grouped by who writes how often, so that a wrapper does not wait for a cache line that the engine has. */
 struct recorder {
 	uint64_t host_address;  /* where the host has this mapped; 0 until it has */
@@ -78,24 +91,33 @@ struct recorder {
 	uint64_t loaded_time; /* when the loader was done, which under the launcher is well after the start */
 	uint32_t initial_objects;
 	bool logging;
-	bool finished; /* set by the engine */
+	bool only_logging;       /* but for the log there would be no engine, so it must not act on its own */
+	bool has_silent_process; /* one that makes no system call for us, and so reports neither waits nor its
+	                            end */
+	bool finished;           /* set by the engine */
 
 	/* From the host. It counts its requests in `asked`, and waits for `answered` to catch up. */
-	_Alignas(CACHE_LINE) uint32_t asked;
+	_Alignas(CACHE_LINE) struct bell bell; /* unless the helper's is used */
+	uint32_t asked;
 	uint32_t ending;
-	bool missed;
-	uint64_t survey_start, survey_end; /* addresses about to be unmapped */
+	uint32_t waits; /* for storage */
+	uint32_t trust; /* a request to lower it to this */
+	uint32_t surveys, programs_started;
+	uint32_t forks_begun, forks_done;
+	uint64_t survey_start, survey_end; /* the owner's addresses that are about to be unmapped */
 
 	/* From the engine. */
 	_Alignas(CACHE_LINE) uint32_t answered;
 	uint32_t heartbeat;
-	bool probing; /* it is touching a path that the host did not, which may hang */
-	bool needs_no_survey;
+	uint64_t date; /* roughly now, for a silent process's events */
+	bool engine_is_awake, fetching, needs_no_survey;
 
 	_Alignas(CACHE_LINE) struct __cds_lfs_stack pending;
 	uint32_t used;
+	uint64_t tally; /* the digest above the count of events, so that one addition serves both */
 
-	struct notices notices; /* from either side */
+	uint32_t forked_children[MAX_FORKED_CHILDREN]; /* pids, or 0 */
+	struct notices notices;                        /* from either side */
 	struct identity identity;
 	uint32_t index[INDEX_SIZE];
 };
@@ -109,11 +131,30 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 
 void recorder_note_read(struct recorder *recorder, record_id opened, uint64_t start, uint64_t end);
 
-/* Asks the engine to look at `ending` or the addresses to survey. Returns a ticket. */
-uint32_t recorder_ask(struct recorder *recorder);
+/* Of the events and of the parts that were read, in any order. */
+static inline uint32_t recorder_digest(const struct recorder *recorder)
+{
+	return __atomic_load_n(&recorder->tally, __ATOMIC_RELAXED) >> 32;
+}
 
-/* Waits for the answer as long as the engine shows signs of life, within a bound. */
-void recorder_await(struct recorder *recorder, uint32_t ticket);
+/* Of the first touches that the digest covers. */
+static inline uint32_t recorder_event_count(const struct recorder *recorder)
+{
+	return (uint32_t)__atomic_load_n(&recorder->tally, __ATOMIC_RELAXED);
+}
+
+/* For an id that recorder_note has just returned. */
+static inline const struct event *recorder_own_event(const struct recorder *recorder, record_id id)
+{
+	return (const struct event *)((const char *)recorder + id);
+}
+
+/*
+ * Waits until `answered` reaches the ticket, as long as the engine shows signs of life and within a bound.
+ * Returns whether it did.
+ */
+bool recorder_await(struct recorder *recorder, uint32_t ticket);
+bool recorder_await_without_calls(struct recorder *recorder, uint32_t ticket);
 
 /* For the one engine. Takes the pending events and returns the oldest; recorder_next gives the others. */
 record_id recorder_take(struct recorder *recorder);

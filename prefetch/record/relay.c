@@ -89,27 +89,29 @@ static struct recorder *claim(int fd, struct relay *relay, const struct identity
 		return NULL;
 	recorder_init(recorder, identity);
 	STORE(relay->ready[slot], true);
-	ADD(relay->changes, 1);
-	futex_wake(&relay->changes);
 	return recorder;
 }
 
-struct recorder *relay_attach(const char *variable, const struct identity *identity)
+bool relay_attach(const char *variable, const struct identity *identity, struct relay_link *ret)
 {
 	AUTO_CLOSE int fd = open_relay(variable);
 	struct relay *relay = fd < 0 ? NULL : relay_map(fd, 0, sizeof *relay);
 	struct recorder *recorder = NULL;
+	struct bell *bell = NULL;
 
 	if (!relay)
-		return NULL;
-	if (relay->layout == layout() && relay->view && relay->view == view()) {
-		recorder = take_over_first(fd, relay, identity);
-		if (!recorder)
-			recorder = claim(fd, relay, identity);
-	}
-	/* Under Yama the helper, which is no ancestor, may not read the link map without leave. */
-	if (recorder)
+		return false;
+	if (relay->layout == layout() && relay->view && relay->view == view() &&
+	    (bell = relay_map(fd, RELAY_BELL_OFFSET, sizeof *bell)) &&
+	    !(recorder = take_over_first(fd, relay, identity)) && (recorder = claim(fd, relay, identity)))
+		bell_ring(bell);
+	if (recorder) {
+		*ret = (struct relay_link){ recorder, bell, relay->helper };
+		/* Under Yama the helper, which is no ancestor, may not read the link map without leave. */
 		sys(SYS_prctl, PR_SET_PTRACER, relay->helper);
+	} else if (bell) {
+		sys(SYS_munmap, bell, sizeof *bell);
+	}
 	sys(SYS_munmap, relay, sizeof *relay);
 	return recorder;
 }

@@ -11,12 +11,14 @@
 
 enum { RELAY_SLOTS = 256, RELAY_CLOSED = 1 << 30 };
 
+/* On a page of its own: a process keeps it mapped, and must not keep the header. */
+enum { RELAY_BELL_OFFSET = RECORDER_SIZE / 2 };
+
 struct relay {
 	uint64_t layout;  /* a library from another release keeps out */
 	uint64_t view;    /* and so does a process to which paths mean other files */
 	uint32_t helper;  /* its pid, once it is known */
 	uint32_t claimed; /* slots given out, or RELAY_CLOSED */
-	uint32_t changes; /* a futex: a slot became ready or an engine ended */
 	bool first_taken;
 	bool ready[RELAY_SLOTS];
 };
@@ -29,8 +31,14 @@ static inline uint64_t relay_offset(unsigned slot)
 /* Fills in what relay_attach checks. */
 void relay_init(struct relay *relay);
 
-/* Returns a recorder that the helper named by `variable` will serve, or NULL. */
-struct recorder *relay_attach(const char *variable, const struct identity *identity);
+struct relay_link {
+	struct recorder *recorder;
+	struct bell *bell;
+	uint32_t pid; /* the helper's */
+};
+
+/* Returns whether the helper named by `variable` will serve this process. */
+bool relay_attach(const char *variable, const struct identity *identity, struct relay_link *ret);
 
 /* Maps part of the memfd; NULL on failure. */
 void *relay_map(int fd, uint64_t offset, size_t size);

@@ -125,23 +125,6 @@ def test_a_program_that_was_idle_is_learned_when_it_works(tmp_path, learned):
 
 
 @each_way
-def test_a_warm_launch_starts_no_worker(tmp_path, way):
-    files = make_files(tmp_path, *map(str, range(50)))
-    log = tmp_path / "log"
-    for _ in range(2):
-        act(reads(*files), way=way)
-
-    def starts_none():
-        log.unlink(missing_ok=True)
-        with paused([*reads(*files), "pause"], way=way, env={"FPREFETCH_LOG": log}):
-            assert eventually(log.exists)
-        return {row["fetch_start"] for row in read_log(log, event="predict")} == {"-"}
-
-    # On a busy machine the probe can sleep on a kernel lock, and take that for a miss.
-    assert any(starts_none() for _ in range(5))
-
-
-@each_way
 def test_a_tracer_does_not_make_a_warm_launch_look_cold(tmp_path, way):
     reader = "import sys, time; [open(name, 'rb').read() for name in sys.argv[1:]]; time.sleep(0.3)"
     command, env = under(way, [sys.executable, "-c", reader, *make_files(tmp_path, *map(str, range(50)))])

@@ -138,7 +138,7 @@ def test_the_most_similar_command_line_guides(tmp_path):
         assert launch(ACTOR, f"ignore:{name}", *reads(*files)).returncode == 0
     for name, other in "ab", "ba":
         evict(*sets["a"], *sets["b"])
-        with paused([], [ACTOR, f"ignore:{name}", "pause"], env={"FPREFETCH_MODE": "frozen"}):
+        with paused([], [ACTOR, f"ignore:{name}", "pause"], "run", {"FPREFETCH_MODE": "frozen"}):
             assert all_resident(*sets[name])
         assert none_resident(*sets[other])
 
@@ -206,10 +206,10 @@ def test_the_budget_bounds_the_bytes(tmp_path, log, way):
     def fetched():
         return 4096 * sum(len(resident_pages(path)) for path in files)
 
-    evict(*files)
-    with paused(["pause"], way=way, env={"FPREFETCH_BUDGET": "4M", "FPREFETCH_MODE": "frozen"}):
+    evict(first, *files)
+    with paused([*reads(first), "pause"], way=way, env={"FPREFETCH_BUDGET": "4M", "FPREFETCH_MODE": "frozen"}):
         assert eventually(lambda: fetched() > 3 * MEGABYTE)  # what was cached already, such as libc, is free
-    assert fetched() <= 4 * MEGABYTE + 4096  # and the page that showed the cache to be cold
+    assert fetched() <= 4 * MEGABYTE
     assert fetched_after(first, files, log, {"FPREFETCH_BUDGET": "0"}, way=way) == []
 
 

@@ -127,7 +127,7 @@ def test_use_is_noted_at_most_daily(age, refreshed):
 def test_marks_are_bounded_and_go_with_their_models():
     model = plant(ACTOR)
     for number in range(bound("MAX_MARKS") + 5):
-        (store() / f".known-{number}").symlink_to(f"{model.name}/what-it-says.model")
+        (store() / f".known-{number}").symlink_to(f".//./{model.name}")
     learn("fresh")
     assert bound("MAX_MARKS") - 1 <= len(list(store().glob(".known-*"))) <= bound("MAX_MARKS")
     (store() / ".idle-0").symlink_to(model.name)

@@ -4,7 +4,6 @@
  */
 #include "prefetch/base/arena.h"
 #include "prefetch/base/text.h"
-#include "prefetch/doze.h"
 #include "prefetch/engine.h"
 #include "prefetch/model/store.h"
 #include "tests/unit/prefetch_test.h"
@@ -68,15 +67,15 @@ static void *record(void *argument)
 		for (uint64_t at = 1 << 20; file % LARGE_EVERY == 0 && at < LARGE_SIZE; at += 1 << 18)
 			recorder_note_read(host->recorder, opened, at, at + (1 << 18));
 		if (i % 100 == 0)
-			recorder_ask(host->recorder);
+			ADD(host->recorder->asked, 1);
 	}
 	return NULL;
 }
 
 static void *run_engine(void *engine)
 {
-	while (!engine_run(engine))
-		;
+	for (struct engine_wish wish; !(wish = engine_step(engine)).is_over;)
+		sys_sleep(wish.delay);
 	return NULL;
 }
 
@@ -93,7 +92,7 @@ static void start(struct host *host, const struct identity *identity, struct poo
 	*host = (struct host){ sys_map(RECORDER_SIZE, MAP_SHARED) };
 	recorder_init(host->recorder, identity);
 	host->recorder->host_address = (uintptr_t)host->recorder;
-	host->recorder->missed = true; /* so that workers start, whatever the cache holds */
+	host->recorder->waits = 1; /* so that workers start, whatever the cache holds */
 	assert_false(pthread_create(&host->engine, NULL, run_engine, engine_new(host->recorder, shared)));
 }
 
@@ -106,7 +105,7 @@ static void record_and_end(struct host *hosts, size_t count)
 		for (int i = 0; i < THREADS; i++)
 			pthread_join(host->threads[i], NULL);
 		STORE(host->recorder->ending, ENDED_BY_EXIT);
-		recorder_await(host->recorder, recorder_ask(host->recorder));
+		recorder_await(host->recorder, ADD(host->recorder->asked, 1));
 	}
 	for (struct host *host = hosts; host < hosts + count; host++)
 		pthread_join(host->engine, NULL);
@@ -187,62 +186,11 @@ static void engines_share_one_pool(void **state)
 	pool_free(pool);
 }
 
-static void add_to_sequence(void *hash, file_id file)
-{
-	*(uint64_t *)hash = text_mix(*(uint64_t *)hash, file);
-}
-
-static void recording_stops_only_for_a_racing_host_on_its_route(void **state)
-{
-	static struct identity identity;
-	static struct launch launch;
-	struct recorder *recorder = sys_map(RECORDER_SIZE, MAP_PRIVATE);
-	const struct doze long_route = { .foreseen = 10 * FILES }, short_route = { .foreseen = 2 * FILES };
-	uint64_t told = 0, retold = 0;
-	struct arena arena;
-
-	make_identity("FPREFETCH_DIR=racing", &identity);
-	launch_once(&identity);
-	identity.start_time |= 1;
-	arena_init(&arena);
-	recorder_init(recorder, &identity);
-	recorder->host_address = (uintptr_t)recorder;
-	assert_true(
-	        launch_init(&launch, recorder, &identity,
-	                    forecast_load(&identity.settings, program, &identity.command, &arena.allocator)));
-
-	for (int i = 0; i < FILES; i++) {
-		recorder_note(recorder, EVENT_LOOKUP, 0, paths[i], NULL);
-		recorder_note(recorder, EVENT_OPEN, 0, paths[i / 2], NULL);
-		launch_drain(&launch, add_to_sequence, &told);
-		if (i == FILES / 2)
-			assert_false(doze_should_stop_recording(&long_route, &launch, MILLISECOND));
-	}
-	assert_true(doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND));
-	assert_false(doze_should_stop_recording(&long_route, &launch, 100 * MILLISECOND));
-	assert_false(doze_should_stop_recording(&short_route, &launch, 10 * MILLISECOND));
-
-	unsigned recorded = 0;
-	for (int i = 0; i < 64; i++, identity.start_time++)
-		recorded += !doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND);
-	assert_int_equal(recorded, 4);
-
-	recorder_note(recorder, EVENT_MISSING, 0, "/never/seen", NULL);
-	launch_drain(&launch, add_to_sequence, &told);
-	assert_false(doze_should_stop_recording(&long_route, &launch, 10 * MILLISECOND));
-
-	launch_retell(&launch, add_to_sequence, &retold);
-	assert_int_equal(retold, told);
-	arena_release(&arena);
-	sys(SYS_munmap, recorder, RECORDER_SIZE);
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(no_event_is_lost_or_doubled_while_workers_run),
 		cmocka_unit_test(engines_share_one_pool),
-		cmocka_unit_test(recording_stops_only_for_a_racing_host_on_its_route),
 	};
 
 	return cmocka_run_group_tests(tests, set_up, tear_down);

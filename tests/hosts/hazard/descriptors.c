@@ -24,12 +24,6 @@ PREPARED_SCENARIO(record_lock_is_kept, lock_last_file)
 	EXPECT(reap(child) == 0);
 }
 
-SCENARIO(table_is_unshared_by_the_host_alone)
-{
-	SHOW(syscall(SYS_close_range, 100, 100, 2 /* CLOSE_RANGE_UNSHARE */));
-	EXPECT(thread_count() == 1);
-}
-
 SCENARIO(lowest_descriptor_is_free)
 {
 	do {

@@ -1,6 +1,7 @@
 /*
- * The helper is nobody's child and holds no descriptor, terminal or folder of the command's, so the command
- * cannot notice it. It ends with the command, or once nothing has needed it for a while.
+ * The main thread only takes in new processes and decides when to end, so nothing holds it up. A few runner
+ * threads step all the engines in turn. The helper ends with the command, or once nothing has needed it for a
+ * while, or when the host is short of tasks.
  */
 #include "tools/cli/run/helper.h"
 
@@ -15,81 +16,175 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-enum { POLL_INTERVAL = 50 * MILLISECOND };
+enum {
+	POLL_INTERVAL = 50 * MILLISECOND, /* how long the helper may outlast a command that is killed */
+	LOADING_PATIENCE = SECOND, /* for a program that was started, and whose loader is on slow storage */
+	MAX_RUNNERS = 3,           /* so that an engine that waits for the store does not hold up the rest */
+};
+
+struct client {
+	struct recorder *recorder;
+	struct engine *engine; /* NULL before the first step and after the last */
+	bool is_live, is_taken;
+	uint32_t calls;
+	uint64_t due;
+};
 
 static struct helper {
 	struct relay *relay;
+	struct bell *bell;
 	struct pool *pool;
 	const struct settings *settings;
 	int fd;
 	pid_t command;
-	uint32_t running;
-	bool command_exited;
-	struct recorder *recorders[RELAY_SLOTS];
+	uint32_t live, runners;
+	uint32_t programs_started;
+	bool command_exited, closing;
+	struct client clients[RELAY_SLOTS];
 } helper;
 
-static void run_engine(void *argument)
+static void let_go(struct client *client)
 {
-	struct recorder *recorder = argument;
-	struct engine *engine = engine_new(recorder, helper.pool);
-	size_t kept = (sizeof *recorder / getpagesize() + 1) * getpagesize();
+	struct recorder *recorder = client->recorder;
+	size_t kept = roundup(sizeof *recorder, getpagesize());
 
-	if (engine)
-		engine_run(engine);
 	STORE(recorder->finished, true);
 	if ((pid_t)recorder->identity.pid == helper.command && LOAD(recorder->ending) == ENDED_BY_EXIT)
 		STORE(helper.command_exited, true);
+	ADD(helper.programs_started, MIN(LOAD(recorder->programs_started), RELAY_SLOTS));
 	/* Frees the events. The header stays, to tell whoever still maps it that recording is over. */
 	madvise((char *)recorder + kept, RECORDER_SIZE - kept, MADV_REMOVE);
-	munmap(recorder, RECORDER_SIZE);
-	ADD(helper.running, -1);
-	ADD(helper.relay->changes, 1);
-	futex_wake(&helper.relay->changes);
+	STORE(client->is_live, false);
+	munmap((char *)recorder + kept, RECORDER_SIZE - kept);
+	ADD(helper.live, -1);
+	bell_ring(helper.bell);
 }
 
-/* Returns how many slots have been served so far. */
-static uint32_t serve_new_slots(uint32_t claimed)
+/* Returns when its next step is due. */
+static uint64_t serve_client(struct client *client)
 {
-	uint32_t served = 0;
+	struct recorder *recorder = client->recorder;
+	uint32_t calls = LOAD(recorder->asked) + (LOAD(recorder->fetching) ? 0 : LOAD(recorder->waits));
+
+	if (calls == client->calls && sys_clock(CLOCK_MONOTONIC) < client->due)
+		return client->due;
+	if (!client->engine)
+		client->engine = engine_new(recorder, helper.pool);
+
+	struct engine_wish wish = client->engine ? engine_step(client->engine) : (struct engine_wish){ true };
+	client->calls = calls;
+	client->due = sys_clock(CLOCK_MONOTONIC) + wish.delay;
+	if (wish.is_over)
+		let_go(client);
+	return client->due;
+}
+
+static bool runner_is_spare(void)
+{
+	uint32_t runners = LOAD(helper.runners);
+
+	return (LOAD(helper.closing) || runners > LOAD(helper.live) ||
+	        (runners > 1 && thread_should_yield())) &&
+	       COMPARE_EXCHANGE(helper.runners, &runners, runners - 1);
+}
+
+static void run_engines(void *unused)
+{
+	while (!runner_is_spare()) {
+		uint32_t rings = LOAD(helper.bell->rings);
+		uint64_t due = sys_clock(CLOCK_MONOTONIC) + POLL_INTERVAL;
+
+		for (struct client *client = helper.clients; client < helper.clients + RELAY_SLOTS;
+		     client++) {
+			if (!LOAD(client->is_live) || EXCHANGE(client->is_taken, true))
+				continue;
+			uint64_t next = LOAD(client->is_live) ? serve_client(client) : due;
+			due = MIN(due, next);
+			STORE(client->is_taken, false);
+		}
+		uint64_t now = sys_clock(CLOCK_MONOTONIC);
+		if (due > now)
+			futex_wait(&helper.bell->rings, rings, due - now);
+	}
+	bell_ring(helper.bell); /* a client may have come just now */
+}
+
+/* Returns how many slots have been taken in so far. */
+static uint32_t take_in_clients(uint32_t claimed)
+{
+	uint32_t count = 0;
 
 	for (uint32_t slot = 0; slot < claimed && slot < RELAY_SLOTS; slot++) {
-		struct recorder **recorder = &helper.recorders[slot];
+		struct client *client = &helper.clients[slot];
 
-		if (!*recorder && LOAD(helper.relay->ready[slot]) &&
-		    (*recorder = relay_map(helper.fd, relay_offset(slot), RECORDER_SIZE))) {
-			ADD(helper.running, 1);
-			if (!thread_start(run_engine, *recorder)) {
-				STORE((*recorder)->finished, true);
-				ADD(helper.running, -1);
-			}
+		if (!client->recorder && LOAD(helper.relay->ready[slot]) &&
+		    (client->recorder = relay_map(helper.fd, relay_offset(slot), RECORDER_SIZE))) {
+			ADD(helper.live, 1);
+			STORE(client->is_live, true);
+			bell_ring(helper.bell);
 		}
-		served += *recorder != NULL;
+		count += client->recorder != NULL;
 	}
-	return served;
+	return count;
+}
+
+/* Returns false if there is a client and no runner. */
+static bool add_runner(void)
+{
+	if (LOAD(helper.runners) >= MIN(LOAD(helper.live), MAX_RUNNERS))
+		return true;
+	ADD(helper.runners, 1);
+	return thread_start(run_engines, NULL) || ADD(helper.runners, -1);
+}
+
+static bool is_needed(uint32_t claimed, bool all_taken_in, uint64_t idle_time)
+{
+	bool command_is_gone = LOAD(helper.command_exited) || (kill(helper.command, 0) < 0 && errno == ESRCH);
+	bool program_is_loading = LOAD(helper.programs_started) >= claimed && idle_time < LOADING_PATIENCE;
+
+	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND &&
+	       (!all_taken_in || !command_is_gone || program_is_loading);
 }
 
 static void serve(void)
 {
 	for (uint64_t last_needed = sys_clock(CLOCK_MONOTONIC);;) {
-		uint32_t changes = LOAD(helper.relay->changes), claimed = LOAD(helper.relay->claimed);
-		bool all_served = serve_new_slots(claimed) == claimed;
+		uint32_t rings = LOAD(helper.bell->rings), claimed = LOAD(helper.relay->claimed);
+		bool all_taken_in = take_in_clients(claimed) == claimed;
 		uint64_t now = sys_clock(CLOCK_MONOTONIC);
 
-		if (LOAD(helper.running)) {
-			last_needed = now;
-		} else if (now - last_needed > (uint64_t)MAX_SILENCE_SECONDS * SECOND ||
-		           (all_served && (LOAD(helper.command_exited) || kill(helper.command, 0) < 0))) {
-			/* This fails if a process has claimed a slot in the meantime. */
-			if (COMPARE_EXCHANGE(helper.relay->claimed, &claimed, RELAY_CLOSED))
-				return;
+		if (LOAD(helper.bell->needs_room) || tasks_are_scarce() || !add_runner()) {
+			take_in_clients(EXCHANGE(helper.relay->claimed, RELAY_CLOSED));
+			return;
 		}
-		futex_wait(&helper.relay->changes, changes, POLL_INTERVAL);
+		if (LOAD(helper.live))
+			last_needed = now;
+		/* The exchange fails if a process has claimed a slot in the meantime. */
+		else if (!is_needed(claimed, all_taken_in, now - last_needed) &&
+		         COMPARE_EXCHANGE(helper.relay->claimed, &claimed, RELAY_CLOSED))
+			return;
+		futex_wait(&helper.bell->rings, rings, MIN(POLL_INTERVAL, tasks_patience()));
 	}
+}
+
+static void run_helper(void)
+{
+	mallopt(M_ARENA_MAX, 1);
+	tasks_take(); /* this one */
+	if ((helper.pool = pool_new(helper.settings))) {
+		serve();
+		pool_halt(helper.pool);
+	}
+	STORE(helper.closing, true);
+	bell_ring(helper.bell);
+	for (struct client *client = helper.clients; client < helper.clients + RELAY_SLOTS; client++)
+		if (LOAD(client->is_live))
+			STORE(client->recorder->finished, true);
 }
 
 static bool make_relay(const struct identity *identity)
@@ -99,37 +194,36 @@ static bool make_relay(const struct identity *identity)
 
 	if (getrlimit(RLIMIT_FSIZE, &file_size) < 0 || file_size.rlim_cur < relay_offset(RELAY_SLOTS) ||
 	    ftruncate(helper.fd, (off_t)relay_offset(RELAY_SLOTS)) < 0 ||
+	    fcntl(helper.fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_SEAL) < 0 ||
 	    !(helper.relay = relay_map(helper.fd, 0, sizeof *helper.relay)) ||
+	    !(helper.bell = relay_map(helper.fd, RELAY_BELL_OFFSET, sizeof *helper.bell)) ||
 	    !(first = relay_map(helper.fd, relay_offset(0), RECORDER_SIZE)))
 		return false;
 	relay_init(helper.relay);
 	recorder_init(first, identity);
+	first->waits = sys_process_missed();
 	helper.relay->claimed = 1;
 	helper.relay->ready[0] = true;
 	return true;
 }
 
-static void run_helper(void)
-{
-	mallopt(M_ARENA_MAX, 1);
-	if ((helper.pool = pool_new(helper.settings)))
-		serve();
-}
-
 void helper_start(const struct identity *identity, char *const *command)
 {
-	AUTO_CLOSE int fd = detach_obstacle() ? -1 : memfd_create("fprefetch", MFD_CLOEXEC);
+	AUTO_CLOSE int fd =
+	        detach_obstacle() ? -1 : memfd_create("fprefetch", MFD_CLOEXEC | MFD_ALLOW_SEALING);
 	struct stat status;
 	char address[64];
 
 	helper.fd = fd;
 	helper.command = getpid();
+	helper.settings = &identity->settings;
 	if (fd < 0 || fstat(fd, &status) < 0 || !make_relay(identity))
 		return;
-	helper.settings = &identity->settings;
 	detach(run_helper, fd, command, &helper.relay->helper);
 	if (!LOAD(helper.relay->helper))
 		return;
+	/* For a program that the library cannot enter, and so cannot give this leave; see relay_attach. */
+	prctl(PR_SET_PTRACER, helper.relay->helper);
 	snprintf(address, sizeof address, "%u:%d:%llu", helper.relay->helper, fd,
 	         (unsigned long long)status.st_ino);
 	setenv(RELAY_VARIABLE, address, 1);

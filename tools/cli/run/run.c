@@ -1,22 +1,15 @@
 /* The launcher becomes the command, so the status, signals, terminal and pid are the command's own. */
 #include "prefetch/base/path.h"
 #include "tools/cli/common/commands.h"
+#include "tools/cli/common/exec.h"
 #include "tools/cli/common/locate.h"
+#include "tools/cli/common/models.h"
 #include "tools/cli/run/helper.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
-
-enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127 };
-
-static int cannot_run(const char *name, int error)
-{
-	warning("cannot run '%s': %s", name,
-	        error == ENOENT && !strchr(name, '/') ? "command not found" : strerror(error));
-	return error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN;
-}
 
 /* Or each of the command's children would find a relative path from wherever it has gone. */
 static void pin_paths(const struct settings *settings)
@@ -25,6 +18,15 @@ static void pin_paths(const struct settings *settings)
 		setenv("FPREFETCH_DIR", settings->store, 1);
 	if (*settings->log)
 		setenv("FPREFETCH_LOG", settings->log, 1);
+}
+
+/* Only to a person: a script may take any word on standard error for the command's. */
+static void warn_of_store(const struct settings *settings)
+{
+	const char *problem = isatty(STDERR_FILENO) ? store_problem(settings) : NULL;
+
+	if (problem)
+		warning("%s", problem);
 }
 
 static int run(int argc, char **argv)
@@ -44,8 +46,10 @@ static int run(int argc, char **argv)
 	/* The helper comes first: finding the library may wait for storage too. */
 	if (identity_make(path, command + 1, environ, &identity))
 		helper_start(&identity, command);
-	if (identity.settings.mode != MODE_OFF && preload_library())
+	if (identity.settings.mode != MODE_OFF && preload_library()) {
 		pin_paths(&identity.settings);
+		warn_of_store(&identity.settings);
+	}
 	execvp(strchr(path, '/') ? path : command[0], command);
 	return cannot_run(command[0], errno);
 }
