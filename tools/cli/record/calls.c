@@ -363,10 +363,9 @@ enum release call_enter(struct image *image, pid_t thread, const struct call *ca
 
 	if (site.rule && site.rule->note == opened && (site_detail(&site, 0) & O_ACCMODE) == O_RDWR)
 		return before_open(&site);
-	switch (call->number) {
-	case SYS_execve:
-	case SYS_execveat:
+	if (site.rule && (call->number == SYS_execve || call->number == SYS_execveat))
 		return before_exec(&site);
+	switch (call->number) {
 	case SYS_ptrace:
 		note_gap(image, GAP_USES_PTRACE);
 		return arguments[0] == PTRACE_TRACEME ? RELEASE_THREAD : RELEASE_NONE;

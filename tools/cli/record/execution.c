@@ -98,7 +98,8 @@ static void sign(pid_t pid, const char *given, bool is_script, struct execution 
 
 bool execution_read(pid_t pid, int memory, struct execution *ret)
 {
-	struct auxiliary vector = { tracee_read_registers(pid, &(struct user_regs_struct){ 0 }) };
+	struct user_regs_struct registers;
+	struct auxiliary vector = { .is_wide = tracee_read_registers(pid, &registers) };
 	char given[PATH_MAX];
 
 	*ret = (struct execution){ 0 };
