@@ -18,7 +18,7 @@ PORTABLE_TAGS = set("NEEDED SONAME INIT FINI INIT_ARRAY INIT_ARRAYSZ FINI_ARRAY 
                     "VERNEED VERNEEDNUM VERSYM FLAGS FLAGS_1 BIND_NOW AARCH64_BTI_PLT NULL".split())
 PORTABLE_IMPORTS = set("__environ environ __errno_location bcmp dirfd getauxval getpagesize __stack_chk_fail memchr "
                        "memcmp memcpy memmem memmove memrchr memset strchr strchrnul strcmp strcspn strlen strncmp "
-                       "strnlen strrchr strspn strstr".split())
+                       "mempcpy strnlen strrchr strspn strstr".split())
 
 
 def readelf(*options):
