@@ -9,6 +9,7 @@ import subprocess
 
 import pytest
 
+from launches import ACTOR, make_files
 from logs import AWK_TOTALS
 from sample_app import LARGE_SIZE, json_of
 from support import COMMAND, LIBRARY, ROOT, fprefetch, require, require_program, run
@@ -60,6 +61,32 @@ def test_says_what_stayed_cached(sample_app):
     text = fprefetch("bench", "--runs", 2, sample_app.path).stdout
     assert "Could not evict" in text
     assert "Lookups stayed cached" in text
+
+
+def test_evicts_a_file_that_is_looked_up_before_it_is_read(tmp_path):
+    read, only_looked_up = make_files(tmp_path, "read", "only-looked-up")
+    seen = tmp_path / "seen"
+    look = f"{require_program('fincore')} --noheadings --output=PAGES {read} {only_looked_up} | xargs >>{seen}"
+    json_of("bench", "--runs", 2, "--prepare", look, ACTOR, f"stat:{read}", f"read:{read}", f"stat:{only_looked_up}")
+    states = {tuple(int(pages) > 0 for pages in line.split()) for line in seen.read_text().splitlines()}
+    assert states == {(False, True)}
+
+
+def test_lookups_that_stay_cached_are_not_taken_for_fast_storage(tmp_path):
+    actor = shutil.copy(ACTOR, tmp_path)
+    steps = [f"stat:{path}" for path in make_files(tmp_path / "tree", *map(str, range(3000)), size=0)]
+    found = json_of("bench", "--runs", 2, actor, *steps)
+    assert (found["lookups"]["still_cached"] >= 3000, found["lookups"]["cold"], found["hidden"] > 0) == (True, 0, True)
+    assert found["verdict"] != "nothing_to_gain"
+
+
+def test_starts_of_which_nothing_is_cold_measure_nothing(tmp_path):
+    static = tmp_path / "static"
+    source = "#include <unistd.h>\nint main(void) { usleep(200000); }"
+    assert run(require_program("cc"), "-static", "-o", static, "-xc", "-", input=source).returncode == 0
+    found = json_of("bench", "--runs", 2, static)
+    assert (found["recorded"], found["hidden"]) == (False, None)
+    assert found["verdict"] != "nothing_to_gain"
 
 
 def test_an_ordinary_user_can_check_files_that_it_cannot_write(sample_app, tmp_path):

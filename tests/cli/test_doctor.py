@@ -6,11 +6,18 @@ import subprocess
 
 import pytest
 
+from launches import libc
+from scenarios import CONTAINER, HOSTS, rules, write_filter
 from support import COMMAND, fprefetch, require, require_program, run
 
 
 def findings(result, kind):
     return [line.split(None, 1)[1] for line in result.stdout.splitlines() if line.startswith(f"  {kind} ")]
+
+
+def program_notes(result):
+    """Notes on the system differ from one machine to the next."""
+    return [line.split(None, 1)[1] for line in result.stdout.split("\nProgram\n")[1].splitlines() if "  note " in line]
 
 
 def only_problem(*arguments, **options):
@@ -24,7 +31,7 @@ def test_a_fresh_account_is_healthy_and_stays_untouched(tmp_path):
     result = fprefetch("doctor", "sh", env={"FPREFETCH_DIR": "", "XDG_CACHE_HOME": "", "HOME": tmp_path})
     assert (result.returncode, findings(result, "problem"), list(tmp_path.iterdir())) == (0, [], [])
     assert f"{tmp_path}/.cache/fprefetch will be made at the first launch" in findings(result, "ok")
-    assert findings(result, "note") == ["it has no model yet, so its next launch only learns"]
+    assert program_notes(result) == ["it has no model yet, so its next launch only learns"]
 
 
 def test_settings_show_their_origin():
@@ -75,10 +82,25 @@ def test_a_missing_library_is_named(tmp_path):
     assert findings(result, "problem") == ["libfprefetch.so is not where this command was installed"]
 
 
+@pytest.mark.parametrize("call", ["close_range", "openat2"])
+def test_a_call_that_the_library_can_do_without_is_only_a_note(tmp_path, call):
+    result = run(HOSTS / "confine", write_filter(tmp_path / "filter", rules(CONTAINER, call)), "--", COMMAND, "doctor")
+    assert (result.returncode, findings(result, "note")[0].startswith(call)) == (0, True)
+
+
+def test_says_why_run_would_get_no_helper():
+    def adopt_orphans():
+        assert libc.prctl(36, 1, 0, 0, 0) == 0  # PR_SET_CHILD_SUBREAPER
+
+    result = fprefetch("doctor", preexec_fn=adopt_orphans)
+    assert "gets no helper here, because the command adopts orphans" in result.stdout
+    assert (result.returncode, "Nothing is wrong" in result.stdout) == (0, False)
+
+
 def test_a_learned_script_is_healthy_until_excluded(sample_app):
     sample_app.learn()
     result = fprefetch("doctor", sample_app.path)
-    assert (result.returncode, findings(result, "note")) == (0, [])
+    assert (result.returncode, program_notes(result)) == (0, [])
     assert "from 1 launch\n" in result.stdout
     assert "is excluded" in only_problem(sample_app.path, env={"FPREFETCH_EXCLUDE": "sample-*"})
 
@@ -89,7 +111,7 @@ def test_a_static_program_or_interpreter(tmp_path):
     script.write_text("#!/usr/bin/env -S A=1 static -x\n")
     script.chmod(0o755)
     assert only_problem(static) == only_problem(script, env={"PATH": tmp_path})
-    assert "is statically linked" in only_problem(static)
+    assert "is statically linked" in only_problem(static) and "'fprefetch record'" in only_problem(static)
     assert only_problem(script) == "its interpreter 'static' cannot be run"
 
 
@@ -104,10 +126,29 @@ def test_programs_that_cannot_load_the_library(sample_app, message, change):
     assert message in only_problem(sample_app.child)
 
 
+def test_a_go_program_is_pointed_to_record(tmp_path):
+    note = r'asm(".section .note.go.buildid,\"a\",%note\n.balign 4\n.long 4, 4, 4\n.ascii \"Go\\0\\0abcd\"\n.text");'
+    built = run(require_program("cc"), "-o", tmp_path / "go", "-xc", "-", input=note + "int main(void) {}")
+    assert built.returncode == 0
+    result = fprefetch("doctor", tmp_path / "go")
+    assert "written in Go" in program_notes(result)[0] and "'fprefetch record'" in program_notes(result)[0]
+
+
+def test_shared_stores(sample_app):
+    sample_app.learn()
+    env = {"FPREFETCH_DIR": sample_app.folder / "own", "FPREFETCH_MODE": "frozen", "FPREFETCH_SHARED": sample_app.store}
+    result = fprefetch("doctor", sample_app.path, env=env)
+    assert (result.returncode, "its shared model has" in result.stdout) == (0, True)
+    assert f"the shared store {sample_app.store} holds 2 models" in findings(result, "ok")
+    assert "No such file" in only_problem(env={**env, "FPREFETCH_SHARED": f"{sample_app.store}:/absent"})
+    sample_app.store.chmod(0o777)
+    assert "everybody can write to it" in only_problem(env=env)
+
+
 def test_a_setuid_program(sample_app):
     require(not os.statvfs(sample_app.folder).f_flag & os.ST_NOSUID, "needs a temporary folder that honours setuid")
     sample_app.child.chmod(0o4700)
-    assert "is setuid" in findings(fprefetch("doctor", sample_app.child), "note")[0]
+    assert "is setuid" in program_notes(fprefetch("doctor", sample_app.child))[0]
     require(os.geteuid() == 0, "needs root, to give a file away")
     os.chown(sample_app.child, 65534, -1)
     sample_app.child.chmod(0o4700)

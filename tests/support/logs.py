@@ -3,6 +3,7 @@
 COLUMNS = ("time pid uid program event op result outcome bytes heuristic weight confidence "
            "fetch_start fetch_end path").split()
 HEADER = "\t".join(COLUMNS) + "\n"
+WIDE_HEADER = HEADER[:-1] + "\tfetch\torigin\tcount\n"
 
 
 def line(millisecond, event, outcome, path, size="-", heuristic="-", fetch=None, program="/bin/app", pid=10, op="open"):
@@ -13,6 +14,11 @@ def line(millisecond, event, outcome, path, size="-", heuristic="-", fetch=None,
     fields = [time(millisecond), pid, 1000, program, event, op, "ok", outcome, size, heuristic, *chances,
               *(map(time, fetch) if fetch else "--"), path]
     return "\t".join(map(str, fields)) + "\n"
+
+
+def wide_line(*fields, found="-", origin="-", count="-", **named):
+    """With the columns that the first release did not have. `found` is the column `fetch`."""
+    return f"{line(*fields, **named)[:-1]}\t{found}\t{origin}\t{count}\n"
 
 
 CHILD = {"program": "/bin/child", "pid": 11}

@@ -57,14 +57,14 @@ void footprint_add_log(struct footprint *footprint, const char *log)
 {
 	struct stat status;
 
-	footprint->recorded = stat(log, &status) == 0 && status.st_size;
-	if (!footprint->recorded)
+	if (stat(log, &status) || !status.st_size)
 		return;
 
 	struct logfile file = { input_open(log) };
 	for (struct log_row row; logfile_next(&file, &row); stop_if_interrupted())
 		add_row(footprint, &row);
 	input_close(file.input);
+	footprint->recorded = footprint->paths.count && footprint->unseen != notice_meaning(NOTICE_NOT_ENTERED);
 }
 
 void footprint_evict(const struct footprint *footprint)

@@ -8,7 +8,7 @@
 #define MEASURES(X)                                                                                          \
 	X(PREDICTED, "predicted", "chosen for prefetching")                                                  \
 	X(USED, "used", "wanted, and not late")                                                              \
-	X(LATE, "late", "wanted before the fetch had ended")                                                 \
+	X(LATE, "late", "wanted before a fetch had begun or ended")                                          \
 	X(WASTED, "wasted", "never wanted")                                                                  \
 	X(HELD, "held", "held back by the threshold or the gate")                                            \
 	X(MISSED, "missed", "wanted but not predicted")

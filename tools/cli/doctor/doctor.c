@@ -4,17 +4,16 @@
 #include "prefetch/record/relay.h"
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/display.h"
-#include "tools/cli/common/locate.h"
 #include "tools/cli/common/logfile.h"
 #include "tools/cli/common/suggest.h"
 #include "tools/cli/doctor/findings.h"
 #include "tools/cli/doctor/program.h"
+#include "tools/cli/doctor/system.h"
 
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/statvfs.h>
-#include <sys/utsname.h>
 #include <unistd.h>
 
 #define VARIABLE_PREFIX "FPREFETCH_"
@@ -120,7 +119,7 @@ static void check_model(void *count, const struct model_file *file)
 static void check_missing_store(const struct settings *settings)
 {
 	if (settings->mode == MODE_FROZEN) {
-		diagnose(PROBLEM, "%s does not exist, and in frozen mode it will not be made",
+		diagnose(*settings->shared ? NOTE : PROBLEM, "%s does not exist, and in frozen mode it will not be made",
 		         settings->store);
 		return;
 	}
@@ -142,7 +141,7 @@ static void check_store(struct models *models)
 	print_styled(STYLE_BOLD, "Store\n");
 	models->store = store_open(settings, STORE_READ);
 	if (!*settings->store) {
-		diagnose(PROBLEM, "there is none: set FPREFETCH_DIR or HOME");
+		diagnose(*settings->shared ? NOTE : PROBLEM, "there is none: set FPREFETCH_DIR or HOME");
 		return;
 	}
 	if (models->store == -ENOENT) {
@@ -159,41 +158,46 @@ static void check_store(struct models *models)
 	if (!settings_allow_learning(settings))
 		return;
 	if (access(settings->store, W_OK))
-		diagnose(count ? NOTE : PROBLEM, "it cannot be written (%m), so nothing new is learned");
+		diagnose(count || *settings->shared ? NOTE : PROBLEM, "it cannot be written (%m), so nothing new is learned");
 	else if (fstatvfs(models->store, &space) == 0 && space.f_blocks &&
 	         !(geteuid() ? space.f_bavail : space.f_bfree))
 		diagnose(PROBLEM, "its file system is full, so nothing new is learned");
 }
 
-static void check_system(void)
+static bool count_model(void *count, const char *name)
 {
-	enum { UNSHARE_TABLE = 2 }; /* CLOSE_RANGE_UNSHARE, which older headers lack */
-	struct utsname system;
+	*(size_t *)count += store_is_model_name(name);
+	return true;
+}
 
-	print_styled(STYLE_BOLD, "System\n");
-	uname(&system);
-	long error = sys(SYS_close_range, ~0U, ~0U, UNSHARE_TABLE);
-	if (error)
-		diagnose(NOTE,
-		         "close_range fails (%s) on Linux %s, so threads take a slower way to descriptors of "
-		         "their own",
-		         strerror((int)-error), system.release);
-	else
-		diagnose(FINE, "Linux %s lets workers have descriptors of their own", system.release);
+static void check_shared_store(const char *path)
+{
+	AUTO_CLOSE int handle = store_open_shared(path);
+	AUTO_CLOSE int listing = handle < 0 ? handle : sys_open(handle, ".", O_RDONLY | O_DIRECTORY);
+	size_t count = 0;
 
-	if (access("/proc/thread-self/fd", X_OK))
-		diagnose(PROBLEM, "/proc is not mounted, so files cannot be opened safely");
-	else if (access("/proc/self/pagemap", R_OK))
-		diagnose(NOTE,
-		         "/proc/self/pagemap cannot be read, so the parts of mapped files are not learned");
-	else
-		diagnose(FINE, "/proc shows which parts of mapped files are used");
+	if (handle < 0 || faccessat(handle, ".", X_OK, 0)) {
+		diagnose(PROBLEM, "the shared store %s cannot be used: %s", path,
+		         handle == -EPERM ? "everybody can write to it" : strerror(handle < 0 ? -handle : errno));
+	} else if (listing < 0) {
+		diagnose(FINE, "the shared store %s can be searched, though not listed", path);
+	} else {
+		sys_each_entry(listing, count_model, &count);
+		diagnose(count ? FINE : NOTE, "the shared store %s holds %zu model%s", path, count, plural(count));
+	}
+}
 
-	char library[PATH_MAX];
-	if (locate_library(library))
-		diagnose(FINE, "the library is %s", library);
-	else
-		diagnose(PROBLEM, LIBRARY_NAME " is not where this command was installed");
+static void check_shared_stores(const struct settings *settings)
+{
+	const char *rest = settings->shared, *item;
+
+	for (size_t length; text_next_item(&rest, &item, &length);) {
+		char *path = must(strndup(item, length));
+
+		if (length)
+			check_shared_store(path);
+		free(path);
+	}
 }
 
 static int doctor(int argc, char **argv)
@@ -205,7 +209,9 @@ static int doctor(int argc, char **argv)
 	expect_operands(&doctor_command, argc, argv, 0, 1);
 	check_settings(&models.settings);
 	check_store(&models);
-	check_system();
+	check_shared_stores(&models.settings);
+	print_styled(STYLE_BOLD, "System\n");
+	examine_system();
 	if (optind < argc) {
 		print_styled(STYLE_BOLD, "Program\n");
 		examine_program(&models, argv[optind]);

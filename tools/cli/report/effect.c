@@ -90,6 +90,8 @@ static bool add_wait(struct waits *waits, const struct log_row *row)
 
 bool effect_add(struct effect *effect, const struct log_row *row)
 {
+	if (row->event == LOG_NOTICE && !*row->outcome_name)
+		return false;
 	if (row->event == LOG_START)
 		*start_time(effect, row) = (uint64_t)row->time;
 	else if (row->event == LOG_NOTICE)

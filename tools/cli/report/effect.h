@@ -10,7 +10,7 @@
 /* X(value of `fetch` in an access line, name in JSON, name in tables, what it means) */
 #define READINESS(X)                                                                                         \
 	X(LOG_IN_TIME, "in_time", "in time", "fetched before it was wanted")                                 \
-	X(LOG_TOO_LATE, "late", "late", "fetched, but wanted sooner")                                        \
+	X(LOG_TOO_LATE, "late", "too late", "fetched, but wanted sooner")                                    \
 	X(LOG_CACHED, "cached", "cached", "found to be cached already")                                      \
 	X(LOG_UNFETCHED, "unfetched", "unfetched", "predicted but never fetched")                            \
 	X(LOG_UNPREDICTED, "unpredicted", "unpredicted",                                                     \
@@ -48,7 +48,7 @@ struct effect {
 	struct ledger start_times, job_bytes, setback_numbers;
 };
 
-/* Returns false for a wait that this version does not know. */
+/* Returns false for a notice without a name, or a wait that this version does not know. */
 bool effect_add(struct effect *effect, const struct log_row *row);
 void effect_free(struct effect *effect);
 

@@ -12,7 +12,8 @@
 /* A build can give the same notice for hundreds of programs, which would bury the report. */
 enum { MOST_SETBACKS_SHOWN = 12 };
 
-static void print_setbacks(FILE *out, const struct effect *effect, void (*print_quoted)(FILE *, const char *))
+/* Returns whether some accesses went unseen. */
+static bool print_setbacks(FILE *out, const struct effect *effect, void (*print_quoted)(FILE *, const char *))
 {
 	bool incomplete = false;
 
@@ -36,6 +37,7 @@ static void print_setbacks(FILE *out, const struct effect *effect, void (*print_
 	if (incomplete)
 		fputs("So this report is incomplete: it counts only the accesses that the library saw.\n",
 		      out);
+	return incomplete;
 }
 
 /* One miss in 20,000 must not be rounded to 100.0%. */
@@ -44,7 +46,7 @@ static double percent(double share)
 	return share < 1 && share > 0.999 ? 99.9 : 100 * share;
 }
 
-static void print_predictions(FILE *out, const struct summary *summary)
+static void print_predictions(FILE *out, const struct summary *summary, bool incomplete)
 {
 	uint64_t ahead = summary->ahead_used.files + summary->ahead_wasted.files;
 
@@ -52,8 +54,10 @@ static void print_predictions(FILE *out, const struct summary *summary)
 	        plural(summary->starts), summary->accesses, summary->accesses == 1 ? "" : "es");
 	if (summary->totals[MEASURE_PREDICTED].files && summary->accesses)
 		fprintf(out,
-		        "%.1f%% of the accesses were predicted, and %.1f%% of the predictions were right.\n",
-		        percent(summary_coverage(summary)), percent(summary_accuracy(summary)));
+		        "%.1f%% of the accesses%s were predicted, and %.1f%% of the predictions were "
+		        "right.\n",
+		        percent(summary_coverage(summary)), incomplete ? " that it saw" : "",
+		        percent(summary_accuracy(summary)));
 	if (ahead)
 		fprintf(out,
 		        "%" PRIu64 " file%s (%s) predicted early for child programs, %" PRIu64
@@ -103,8 +107,9 @@ static void print_waits(FILE *out, const struct waits *waits)
 void print_verdict(FILE *out, const struct summary *summary, const struct effect *effect,
                    void (*print_quoted)(FILE *out, const char *text))
 {
-	print_setbacks(out, effect, print_quoted);
-	print_predictions(out, summary);
+	bool incomplete = print_setbacks(out, effect, print_quoted);
+
+	print_predictions(out, summary, incomplete);
 	print_fetches(out, summary, effect);
 	print_waits(out, &effect->waits);
 }
