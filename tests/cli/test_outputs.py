@@ -74,7 +74,7 @@ def test_a_page_replaces_an_empty_file_and_earlier_pages(tmp_path, log, command)
     page, expected = tmp_path / "page.html", fprefetch(command, "--html", "-", log).stdout
     for earlier in (b"", RELEASED_PAGE.read_bytes(), expected.encode() * 2):
         page.write_bytes(earlier)
-        assert fprefetch(command, "--html", page, log).returncode == 0
+        assert fprefetch(command, "--html", page, log).stdout.endswith(f"Wrote the page to {page}\n")
         assert page.read_text() == expected
 
 

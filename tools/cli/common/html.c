@@ -96,3 +96,10 @@ void html_end(struct html_page *page)
 		die("cannot write %s: %m", page->path);
 	page->out = NULL;
 }
+
+void html_announce(const char *path)
+{
+	fputs("Wrote the page to ", stdout);
+	print_text(stdout, path);
+	putchar('\n');
+}

@@ -28,5 +28,8 @@ struct html_page html_begin(const char *path, const char *title, const char *sty
 /* Ends the page and closes it. Dies if any of it could not be written. */
 void html_end(struct html_page *page);
 
+/* Says on standard output where the page is. */
+void html_announce(const char *path);
+
 /* Writes text for an element or a quoted attribute, with what is not printable as \t, \n or \xHH. */
 void html_text(FILE *out, const char *text);

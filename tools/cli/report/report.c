@@ -219,6 +219,10 @@ static int report(int argc, char **argv)
 		print_json(&summary, &effect);
 	else if (!prints_page)
 		print_report(&summary, &effect);
+	if (page && !prints_page && !as_json) {
+		putchar('\n');
+		html_announce(page);
+	}
 	timeline_free(&timeline);
 	effect_free(&effect);
 	summary_free(&summary);
