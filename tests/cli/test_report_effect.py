@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from launches import WAYS, act, eventually, evict, is_resident, make_files, paused, read_log, reads
+from launches import ACTOR, WAYS, act, eventually, evict, is_resident, make_files, paused, read_log, reads
 from launches import resident_pages
 from logs import HEADER, SAMPLE, WIDE_HEADER, line, wide_line
 from sample_app import json_of
@@ -141,3 +141,15 @@ def test_the_manual_names_every_notice():
     names = re.findall(r'X\(\w+, "([a-z-]+)", "', (ROOT / "prefetch/base/notice.h").read_text())
     manual = (ROOT / "docs/reference/log.md").read_text()
     assert names and [name for name in names if f"| `{name}` |" not in manual] == []
+
+
+def test_every_command_tells_that_the_library_stepped_aside(tmp_path, log):
+    seen, unseen = make_files(tmp_path, "seen", "unseen")
+    act([*reads(seen), "confine", *reads(unseen)], env={"FPREFETCH_LOG": log})
+    words = "the library stepped aside when the program prepared or entered a sandbox"
+    assert not read_log(log, path=unseen) and len(read_log(log, event="notice", outcome="sandboxed")) == 1
+    assert words in fprefetch("report", log).stdout.splitlines()[0]
+    assert words in fprefetch("show", ACTOR).stdout
+    assert json_of("show", ACTOR)["launches"][-1]["notices"] == ["sandboxed"]
+    doctor = fprefetch("doctor", ACTOR)
+    assert (doctor.returncode, words in doctor.stdout, "Nothing is wrong" in doctor.stdout) == (1, True, False)

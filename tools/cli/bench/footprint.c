@@ -64,7 +64,8 @@ void footprint_add_log(struct footprint *footprint, const char *log)
 	for (struct log_row row; logfile_next(&file, &row); stop_if_interrupted())
 		add_row(footprint, &row);
 	input_close(file.input);
-	footprint->recorded = footprint->paths.count && footprint->unseen != notice_meaning(NOTICE_NOT_ENTERED);
+	footprint->recorded =
+	        footprint->paths.count && footprint->unseen != notice_meaning(NOTICE_NOT_ENTERED);
 }
 
 void footprint_evict(const struct footprint *footprint)

@@ -119,8 +119,8 @@ static void check_model(void *count, const struct model_file *file)
 static void check_missing_store(const struct settings *settings)
 {
 	if (settings->mode == MODE_FROZEN) {
-		diagnose(*settings->shared ? NOTE : PROBLEM, "%s does not exist, and in frozen mode it will not be made",
-		         settings->store);
+		diagnose(*settings->shared ? NOTE : PROBLEM,
+		         "%s does not exist, and in frozen mode it will not be made", settings->store);
 		return;
 	}
 
@@ -158,7 +158,8 @@ static void check_store(struct models *models)
 	if (!settings_allow_learning(settings))
 		return;
 	if (access(settings->store, W_OK))
-		diagnose(count || *settings->shared ? NOTE : PROBLEM, "it cannot be written (%m), so nothing new is learned");
+		diagnose(count || *settings->shared ? NOTE : PROBLEM,
+		         "it cannot be written (%m), so nothing new is learned");
 	else if (fstatvfs(models->store, &space) == 0 && space.f_blocks &&
 	         !(geteuid() ? space.f_bavail : space.f_bfree))
 		diagnose(PROBLEM, "its file system is full, so nothing new is learned");
@@ -178,12 +179,14 @@ static void check_shared_store(const char *path)
 
 	if (handle < 0 || faccessat(handle, ".", X_OK, 0)) {
 		diagnose(PROBLEM, "the shared store %s cannot be used: %s", path,
-		         handle == -EPERM ? "everybody can write to it" : strerror(handle < 0 ? -handle : errno));
+		         handle == -EPERM ? "everybody can write to it"
+		                          : strerror(handle < 0 ? -handle : errno));
 	} else if (listing < 0) {
 		diagnose(FINE, "the shared store %s can be searched, though not listed", path);
 	} else {
 		sys_each_entry(listing, count_model, &count);
-		diagnose(count ? FINE : NOTE, "the shared store %s holds %zu model%s", path, count, plural(count));
+		diagnose(count ? FINE : NOTE, "the shared store %s holds %zu model%s", path, count,
+		         plural(count));
 	}
 }
 

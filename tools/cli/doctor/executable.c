@@ -56,8 +56,9 @@ static bool has_go_note(int fd, const Elf64_Phdr *segment)
 
 static const char *advice(bool was_seen_whole)
 {
-	return was_seen_whole ? "'fprefetch run' fetches what its model holds"
-	                      : "'fprefetch run' learns only its mapped files, and 'fprefetch record' all the rest";
+	return was_seen_whole
+	               ? "'fprefetch run' fetches what its model holds"
+	               : "'fprefetch run' learns only its mapped files, and 'fprefetch record' all the rest";
 }
 
 static void check_loader(const char *path, int fd, const Elf64_Ehdr *header, bool was_seen_whole)
@@ -78,11 +79,14 @@ static void check_loader(const char *path, int fd, const Elf64_Ehdr *header, boo
 		is_go |= segment.p_type == PT_NOTE && has_go_note(fd, &segment);
 	}
 	if (!*loader)
-		diagnose(outside, "%s is statically linked, so no library can be preloaded into it; %s", path, advice(was_seen_whole));
+		diagnose(outside, "%s is statically linked, so no library can be preloaded into it; %s", path,
+		         advice(was_seen_whole));
 	else if (!text_after(path_base_name(loader), "ld-linux"))
-		diagnose(outside, "%s is loaded by %s, and the library needs glibc; %s", path, loader, advice(was_seen_whole));
+		diagnose(outside, "%s is loaded by %s, and the library needs glibc; %s", path, loader,
+		         advice(was_seen_whole));
 	else if (is_go)
-		diagnose(SETBACK, "%s is written in Go, which opens files without libc; %s", path, advice(false));
+		diagnose(SETBACK, "%s is written in Go, which opens files without libc; %s", path,
+		         advice(false));
 	else
 		diagnose(FINE, "%s is dynamically linked with glibc", path);
 }

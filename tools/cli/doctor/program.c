@@ -63,12 +63,13 @@ static void check_model(const struct model_file *file, struct mounts *mounts)
 	const char *launches = model->launch_count == 1 ? "launch" : "launches";
 	const uint8_t *cursor = latest->steps;
 
-	diagnose(FINE, "its %smodel has %zu path%s from %zu %s", file->shared ? "shared " : "", model->paths.count,
-	         plural(model->paths.count), model->launch_count, launches);
+	diagnose(FINE, "its %smodel has %zu path%s from %zu %s", file->shared ? "shared " : "",
+	         model->paths.count, plural(model->paths.count), model->launch_count, launches);
 	for (enum notice notice = 0; notice < NOTICE_COUNT; notice++)
 		if (launches_with(model, notice))
-			diagnose(weigh_notice(model, notice), "in %zu of its %zu stored %s, %s", launches_with(model, notice),
-			         model->launch_count, launches, notice_meaning(notice));
+			diagnose(weigh_notice(model, notice), "in %zu of its %zu stored %s, %s",
+			         launches_with(model, notice), model->launch_count, launches,
+			         notice_meaning(notice));
 	for (struct step step; model_next_step(latest, &cursor, &step);)
 		if (step.op >= OP_OPEN && !path_is_pseudo(model->paths.texts[step.file]))
 			check_mount(mounts, model->paths.texts[step.file]);

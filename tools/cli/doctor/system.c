@@ -24,10 +24,13 @@ static void check_kernel(void)
 	uname(&system);
 	diagnose(FINE, "the kernel is Linux %s", system.release);
 	if (range_error)
-		diagnose(NOTE, "close_range fails (%s), as before Linux 5.9, so threads start a little more slowly",
+		diagnose(NOTE,
+		         "close_range fails (%s), as before Linux 5.9, so threads start a little more slowly",
 		         strerror((int)-range_error));
 	if (root < 0 && root != -EAGAIN)
-		diagnose(NOTE, "openat2 cannot look in the cache alone (%s), as before Linux 5.12, so even a warm launch starts a thread",
+		diagnose(NOTE,
+		         "openat2 cannot look in the cache alone (%s), as before Linux 5.12, so even a warm "
+		         "launch starts a thread",
 		         strerror(-root));
 }
 
@@ -42,7 +45,8 @@ static void check_threads(void)
 
 	tasks_leave_room_for_host();
 	if (flush_may_harm_any())
-		diagnose(PROBLEM, "no thread can start: a file on a writable FUSE mount is open, and closing a copy of it could end an upload");
+		diagnose(PROBLEM, "no thread can start: a file on a writable FUSE mount is open, and closing "
+		                  "a copy of it could end an upload");
 	else if (tasks_are_scarce())
 		diagnose(PROBLEM, "no thread can start: too little is left of pids.max or 'ulimit -u'");
 }
