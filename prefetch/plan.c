@@ -376,6 +376,10 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 	if (!plan->guesses || !plan->children || !plan->walked || !plan->route)
 		return NULL;
 	automounts_load(&plan->automounts, allocator);
+	if (launch)
+		pool_name(pool, text_mix(text_hash(forecast->name, strlen(forecast->name),
+		                                   launch->identity->command.folder),
+		                         launch->identity->command.whole));
 	stream_advance(&plan->stream, PROGRAM_FILE);
 	plan->guesses[PROGRAM_FILE].touched = true;
 	adopt_marks(plan);

@@ -29,6 +29,7 @@
 	X(STORE_UNUSABLE, "store-unusable", "the store could not be read or written") \
 	X(CONFINED, "confined", "once a process had entered a sandbox, only files that all may read were learned") \
 	X(OTHER_USER, "other-user", "once a process had changed its user, only files that all may reach and read were learned") \
+	X(ANOTHER_FETCHES, "another-fetches", "fetching was left to another process that runs the same command") \
 	/* end */
 /* clang-format on */
 

@@ -1,89 +1,81 @@
 #include "prefetch/fetch/budget.h"
 
+#include "prefetch/base/cgroup.h"
+#include "prefetch/base/settings.h"
 #include "prefetch/base/sys.h"
-#include "prefetch/base/text.h"
+#include "prefetch/model/ranges.h"
 
-#include <limits.h>
-#include <string.h>
 #include <sys/param.h>
 
-enum { SHARE = 3, WHEN_UNKNOWN = 256 << 20 };
-
-static const struct hierarchy {
-	const char *marker, *root, *limit_file, *unreclaimable_key;
-} hierarchies[] = {
-	{ "::", "/sys/fs/cgroup", "/memory.max", "anon " },
-	{ ":memory:", "/sys/fs/cgroup/memory", "/memory.limit_in_bytes", "total_rss " },
+enum {
+	SHARE = 3,                /* the host needs the rest, and would evict what it has yet to read */
+	WHEN_UNKNOWN = 256 << 20, /* bytes, without /proc/meminfo: more than most starts read */
+	REFUND_WAITS = 200,       /* of a millisecond each: a few round trips of a far link */
 };
 
-struct query {
-	const char *key;
-	uint64_t value;
-};
-
-static bool match_key(void *context, char *line)
+/* Past memory.high the kernel throttles the group and reclaims its cache, so that is a limit too. */
+static void lower_to_group(void *context, const char *folder, bool unified)
 {
-	struct query *query = context;
-	const char *rest = text_after(line, query->key);
+	uint64_t *room = context;
+	uint64_t limit =
+	        sys_read_number(folder, unified ? "/memory.max" : "/memory.limit_in_bytes", "", UINT64_MAX);
+	uint64_t high = unified ? sys_read_number(folder, "/memory.high", "", UINT64_MAX) : UINT64_MAX;
 
-	if (!rest)
-		return true;
-	rest += strspn(rest, " ");
-	if (*rest >= '0' && *rest <= '9')
-		query->value = text_take_number(&rest, 10);
-	return false;
-}
+	limit = MIN(limit, high);
+	if (limit < 1ULL << 60) {
+		uint64_t used = sys_read_number(folder, "/memory.stat", unified ? "anon " : "total_rss ", 0);
 
-static uint64_t read_number(const char *folder, const char *file, const char *key, uint64_t fallback)
-{
-	struct query query = { key, fallback };
-	char path[PATH_MAX];
-	struct text text = text_on(path, sizeof path);
-
-	text_add(&text, folder);
-	text_add(&text, file);
-	sys_each_line(path, match_key, &query);
-	return query.value;
-}
-
-/* Any ancestor may set the limit, and a container sees its own group as the root. */
-static void lower_to_group(const struct hierarchy *hierarchy, const char *group, uint64_t *room)
-{
-	char folder[PATH_MAX];
-	struct text text = text_on(folder, sizeof folder);
-
-	text_add(&text, hierarchy->root);
-	char *below_root = folder + text.length, *slash;
-	text_add(&text, group[1] ? group : "");
-	do {
-		uint64_t limit = read_number(folder, hierarchy->limit_file, "", UINT64_MAX);
-
-		if (limit < 1ULL << 60) {
-			uint64_t used = read_number(folder, "/memory.stat", hierarchy->unreclaimable_key, 0);
-
-			*room = MIN(*room, limit - MIN(limit, used));
-		}
-		if ((slash = strrchr(below_root, '/')))
-			*slash = '\0';
-	} while (slash);
-}
-
-static bool visit_membership(void *room, char *line)
-{
-	for (size_t i = 0; i < sizeof hierarchies / sizeof *hierarchies; i++) {
-		const char *group = text_after(strchrnul(line, ':'), hierarchies[i].marker);
-
-		if (group && *group == '/')
-			lower_to_group(&hierarchies[i], group, room);
+		*room = MIN(*room, limit - MIN(limit, used));
 	}
-	return true;
 }
 
 uint64_t budget_automatic(void)
 {
 	uint64_t room =
-	        read_number("/proc", "/meminfo", "MemAvailable:", SHARE * (WHEN_UNKNOWN / 1024)) * 1024;
+	        sys_read_number("/proc", "/meminfo", "MemAvailable:", SHARE * (WHEN_UNKNOWN / 1024)) * 1024;
 
-	sys_each_line("/proc/self/cgroup", visit_membership, &room);
+	cgroup_each_folder("memory", lower_to_group, &room);
 	return room / SHARE;
+}
+
+/* Lookups need not wait until the budget is worked out. To data it looks reserved meanwhile. */
+void budget_resolve(struct budget *budget, void (*meanwhile)(void *), void *argument)
+{
+	uint64_t automatic = AUTOMATIC_BUDGET;
+
+	ADD(budget->reservations, 1);
+	bool unknown = COMPARE_EXCHANGE(budget->left, &automatic, 0);
+	if (!unknown)
+		budget_settle(budget, 0);
+	meanwhile(argument);
+	if (unknown)
+		budget_settle(budget, budget_automatic());
+}
+
+bool budget_is_spent(struct budget *budget)
+{
+	return !LOAD(budget->reservations) && !LOAD(budget->left);
+}
+
+/* What others have reserved may turn out to be cached, and come back. */
+uint64_t budget_reserve(struct budget *budget, uint64_t wanted)
+{
+	uint64_t left, granted;
+
+	for (int i = 0; i < REFUND_WAITS && LOAD(budget->reservations) && LOAD(budget->left) < wanted; i++)
+		sys_sleep(MILLISECOND);
+	ADD(budget->reservations, 1);
+	left = LOAD(budget->left);
+	do
+		granted = wanted <= left ? wanted : left - left % RANGE_BLOCK;
+	while (!COMPARE_EXCHANGE(budget->left, &left, left - granted));
+	if (!granted)
+		budget_settle(budget, 0);
+	return granted;
+}
+
+void budget_settle(struct budget *budget, uint64_t refund)
+{
+	ADD(budget->left, refund);
+	ADD(budget->reservations, -1);
 }

@@ -1,290 +1,175 @@
-/*
- * A learned path may since have become anything. It is opened with O_PATH, which no driver notices, and for
- * real only once that very inode is known to be a regular file on a file system that stores data.
- */
 #include "prefetch/fetch/io.h"
 
-#include "prefetch/fetch/mounts.h"
+#include "prefetch/fetch/data.h"
+#include "prefetch/fetch/fetcher.h"
 
 #include <sys/param.h>
-#include <sys/statfs.h>
 #include <sys/sysmacros.h>
 
 enum {
-	ADVICE_SIZE = 128 << 10, /* the kernel silently cuts advice down to the device's readahead size */
-	MAX_LISTING_READS = 32,
-	REFUND_WAITS = 200,
-	FUSE_TYPE = 0x65735546,
-	TEST_PATIENCE = 200 * MILLISECOND,
+	MAX_LISTING_READS = 32,            /* some 30,000 names */
+	LISTING_READ_SIZE = SINK_SIZE / 4, /* bytes, as glibc reads */
+	/* A listing that the host does not make costs an open and a read, and must replace more lookups than
+	   that. */
+	FEWEST_FILES_FOR_LISTING = 4,
+	FOLDER_BYTES_PER_FILE = 1024, /* and at least one in about 30 of its names must be wanted */
+	MUCH_CHEAPER = 4,             /* times; a server's own cache against a trip to its store */
+	SURE = 2,                     /* a score at which a trial that costs a request is not repeated */
 };
 
-enum device_kind { UNKNOWN, UNTESTED, TESTING, KEEPS_DATA, FORGETS_DATA, PSEUDO };
-
-struct span {
-	uint64_t start, end;
-};
-
-static bool read_waits(int fd, uint64_t offset)
+static bool missed(struct cost cost)
 {
-	long before = sys_miss_count(false);
-	char byte = 0;
-
-	sys(SYS_pread64, fd, &byte, 1, offset);
-	return sys_call_missed(before);
+	return cost.sleeps || cost.blocks;
 }
 
-/* Returns NULL if nothing on the file's device may be opened. */
-static struct device *find_device(struct storage *storage, int handle, dev_t number)
+static struct cost measure_stat(int folder, const char *path, struct stat *ret)
 {
-	struct device *device = storage->devices;
-	struct statfs system = { 0 };
+	struct cost before = cost_so_far();
 
-	lock_acquire(&storage->lock);
-	while (device < storage->devices + storage->device_count && device->number != number)
-		device++;
-	if (device == storage->devices + MAX_DEVICES)
-		device = NULL;
-	else if (device == storage->devices + storage->device_count)
-		storage->devices[storage->device_count++].number = number;
-	lock_release(&storage->lock);
+	sys_stat(folder, path, ret);
+	return cost_since(before);
+}
 
-	if (device && LOAD(device->kind) == UNKNOWN) {
-		uint32_t unknown = UNKNOWN, kind = KEEPS_DATA;
+static bool is_much_cheaper(struct cost later, uint64_t first_time)
+{
+	return !missed(later) || MUCH_CHEAPER * later.time < first_time;
+}
 
-		/* Only a file system without a block device can be pseudo; asking may cost a round trip. */
-		if (!major(number) && sys(SYS_fstatfs, handle, &system) < 0)
-			return NULL;
-		if (file_system_is_pseudo(system.f_type))
-			kind = PSEUDO;
-		else if (system.f_type == FUSE_TYPE)
-			kind = UNTESTED;
-		if (kind == UNTESTED)
-			STORE(storage->has_fuse, true);
-		COMPARE_EXCHANGE(device->kind, &unknown, kind);
+static bool keeps_lookups(struct device *device, const char *path, uint64_t time)
+{
+	int8_t score = device_profile(device).keeps_lookups;
+
+	if (score <= -SURE || score >= SURE)
+		return score > 0;
+
+	/* Not the whole path, which may pass a link that the mount never caches. */
+	AUTO_CLOSE int handle = sys_open(AT_FDCWD, path, O_PATH);
+	bool kept = is_much_cheaper(measure_stat(handle, "", &(struct stat){ 0 }), time);
+	UPDATE_PROFILE(device, profile_vote(&device->profile.keeps_lookups, kept));
+	return kept;
+}
+
+static void add_lookup(struct fetch_result *result, struct cost cost)
+{
+	result->waited |= missed(cost);
+	result->lookup_time += missed(cost) ? cost.time : 0;
+}
+
+/* Returns the path's device, or NULL if it was not found. */
+static struct device *look_up(struct fetcher *fetcher, const struct piece *piece, struct fetch_result *result)
+{
+	struct stat status;
+
+	if (piece->op == OP_LOOKUP && !piece->is_on_the_way) {
+		add_lookup(result, measure_stat(AT_FDCWD, piece->path, &status));
+		return status.st_mode ? devices_find(&fetcher->storage->devices, status.st_dev) : NULL;
 	}
-	return device && LOAD(device->kind) != PSEUDO ? device : NULL;
+
+	struct cost before = cost_so_far();
+	fetcher->handle = sys_open(AT_FDCWD, piece->path, O_PATH);
+	add_lookup(result, cost_since(before));
+	result->was_cold = result->waited || piece->looks_cold;
+	if (fetcher->handle < 0)
+		return NULL;
+	fetcher->path = piece->path;
+	fetcher->fd = -1;
+	fetcher->device = NULL;
+	fetcher->has_read = false;
+
+	if (piece->is_on_the_way) {
+		/* Leave to search it, which every worker in it would otherwise ask the server for at once. */
+		before = cost_so_far();
+		AUTO_CLOSE int inside = sys_open(fetcher->handle, ".", O_PATH);
+		add_lookup(result, cost_since(before));
+	} else if (!piece->opened_at_once && !piece->is_bulk && !result->waited) {
+		add_lookup(result, measure_stat(fetcher->handle, "", &status));
+	}
+	return fetcher_describe(fetcher) < 0 ? NULL : fetcher->device;
 }
 
-/*
- * A FUSE mount may drop a file's pages at every open. Fetching data there reads it twice, and takes from the
- * host what it has read. One worker finds out while the others wait.
+struct fetch_result fetch_lookup(struct fetcher *fetcher, const struct piece *piece)
+{
+	struct fetch_result result = { 0 };
+
+	if (piece->is_bulk && fetcher->path == piece->path)
+		return result;
+	fetcher_close(fetcher);
+
+	/* A failed lookup names no device, and many mounts forget it at once. So it proves nothing. */
+	struct device *device = look_up(fetcher, piece, &result);
+	if (device && result.waited) {
+		result.saved = keeps_lookups(device, piece->path, result.lookup_time);
+		result.asked = !result.saved;
+	}
+	return result;
+}
+
+/* On NFS and some FUSE mounts, one listing answers the lookups of all its names. No size may hide thousands.
  */
-static bool keeps_data(struct device *device, int handle)
+static bool listing_may_help(struct fetcher *fetcher, const struct piece *piece, bool was_cold)
 {
-	uint32_t untested = UNTESTED;
-
-	if (COMPARE_EXCHANGE(device->kind, &untested, TESTING)) {
-		bool waited = true;
-
-		for (int round = 0; waited && round < 3; round++) {
-			AUTO_CLOSE int fd = sys_reopen(handle, O_RDONLY);
-
-			waited = read_waits(fd, 0) || round == 0;
-		}
-		STORE(device->kind, waited ? FORGETS_DATA : KEEPS_DATA);
-		futex_wake(&device->kind);
-	} else if (untested == TESTING) {
-		futex_wait(&device->kind, TESTING, TEST_PATIENCE);
-	}
-	return LOAD(device->kind) != FORGETS_DATA;
+	return fetcher->path && fetcher->device && was_cold && !major(fetcher->status.st_dev) &&
+	       piece->file_count >= FEWEST_FILES_FOR_LISTING && fetcher->status.st_size &&
+	       fetcher->status.st_size <= (off_t)piece->file_count * FOLDER_BYTES_PER_FILE &&
+	       device_profile(fetcher->device).listing_helps >= 0;
 }
 
-static int open_for_data(int handle, const struct stat *status)
+static void list_folder(struct fetcher *fetcher, const struct piece *piece, struct fetch_result *result)
 {
-	int fd = status->st_uid == sys(SYS_geteuid) ? sys_reopen(handle, O_RDONLY | O_NOATIME) : -EPERM;
-
-	return fd == -EPERM ? sys_reopen(handle, O_RDONLY) : fd;
-}
-
-/* What others have reserved may turn out to be cached, and come back. */
-static uint64_t reserve(struct storage *storage, uint64_t wanted)
-{
-	uint64_t left = LOAD(storage->budget), granted;
-
-	for (int i = 0; i < REFUND_WAITS && left < wanted && LOAD(storage->reservations); i++) {
-		sys_sleep(MILLISECOND);
-		left = LOAD(storage->budget);
-	}
-	ADD(storage->reservations, 1);
-	do
-		granted = wanted <= left ? wanted : left - left % RANGE_BLOCK;
-	while (!COMPARE_EXCHANGE(storage->budget, &left, left - granted));
-	if (!granted)
-		ADD(storage->reservations, -1);
-	return granted;
-}
-
-static void read_span(struct storage *storage, int fd, uint64_t start, uint64_t end)
-{
-	for (long count; start < end; start += count)
-		if ((count = sys(SYS_pread64, fd, storage->sink, MIN(end - start, sizeof storage->sink),
-		                 start)) <= 0)
-			return;
-}
-
-/*
- * Waiting for the advice bounds the bytes in flight. The last two blocks come in one request, so if the
- * second of them to be read needs a wait of its own, this mount ignores advice.
- */
-static void await_span(struct storage *storage, struct device *device, int fd, uint64_t start, uint64_t end)
-{
-	uint64_t last = (end - 1) / RANGE_BLOCK * RANGE_BLOCK;
-
-	if (!LOAD(device->ignores_advice) && (last - start) % ADVICE_SIZE) {
-		read_waits(fd, last);
-		if (!read_waits(fd, last - RANGE_BLOCK))
-			return;
-		STORE(device->ignores_advice, true);
-	}
-	read_span(storage, fd, start, end);
-}
-
-static void read_spans(struct storage *storage, struct device *device, int fd, const struct span *spans,
-                       size_t count)
-{
-	sys(SYS_fadvise64, fd, 0, 0, POSIX_FADV_RANDOM); /* or our reads would start readahead of their own */
-	for (const struct span *span = spans; span < spans + count; span++)
-		for (uint64_t at = span->start; at < span->end; at += ADVICE_SIZE)
-			sys(SYS_fadvise64, fd, at, MIN(span->end - at, ADVICE_SIZE), POSIX_FADV_WILLNEED);
-	for (const struct span *span = spans; span < spans + count; span++)
-		if (span->start < span->end)
-			await_span(storage, device, fd, span->start, span->end);
-}
-
-static void fetch_data(struct storage *storage, struct device *device, int fd, const struct piece *piece,
-                       uint64_t size, struct fetch_result *result)
-{
-	static const struct range prefix = { 0, PREFIX_SIZE / RANGE_BLOCK };
-	const struct range *ranges = piece->range_count ? piece->ranges : &prefix;
-	size_t count = MAX(piece->range_count, 1);
-	struct span spans[MAX_PIECE_RANGES];
-	uint64_t wanted = 0;
-
-	for (size_t i = 0; i < count; i++) {
-		spans[i] = (struct span){ MIN((uint64_t)ranges[i].first * RANGE_BLOCK, size),
-			                  MIN((uint64_t)ranges[i].end * RANGE_BLOCK, size) };
-		wanted += spans[i].end - spans[i].start;
-	}
-	uint64_t granted = reserve(storage, wanted), left = granted;
-	result->exhausted = granted < wanted || !wanted;
-	result->declined = granted < wanted;
-	if (result->declined)
-		notices_add(&storage->notices, NOTICE_BUDGET_SPENT);
-	if (!granted)
-		return;
-	for (size_t i = 0; i < count; i++) {
-		spans[i].end = MIN(spans[i].end, spans[i].start + left);
-		left -= spans[i].end - spans[i].start;
-	}
-
-	/* Being preempted counts: the data may have come meanwhile. */
-	long before = sys_miss_count(true), sleeps = sys_miss_count(false);
-	if (granted == size && size <= SMALL_FILE_SIZE)
-		read_span(storage, fd, 0, size);
-	else
-		read_spans(storage, device, fd, spans, count);
-	if (sys_miss_count(false) != sleeps)
-		STORE(device->has_missed, true);
-	bool was_cached = sys_miss_count(true) == before;
-
-	if (was_cached)
-		ADD(storage->budget, granted);
-	ADD(storage->reservations, -1);
-	if (!was_cached && LOAD(device->has_missed)) {
-		result->bytes = granted;
-		result->saved = true;
-	}
-}
-
-/* Returns whether it had to wait. */
-static bool list_folder(struct storage *storage, int fd)
-{
-	bool waited = false;
+	struct device *device = fetcher->device;
+	uint64_t time = 0;
 	long count = 1;
 
+	result->listed = true;
+	result->asked |= fetcher_open(fetcher).sleeps > 0;
+	result->was_cold = false;
 	for (int i = 0; i < MAX_LISTING_READS && count > 0; i++) {
-		long before = sys_miss_count(false);
+		struct cost cost = cost_so_far();
 
-		count = sys(SYS_getdents64, fd, storage->sink, sizeof storage->sink / 4);
-		waited |= sys_call_missed(before);
+		count = sys(SYS_getdents64, fetcher->fd, fetcher->storage->sink, LISTING_READ_SIZE);
+		cost = cost_since(cost);
+		result->was_cold |= missed(cost);
+		time = MAX(time, cost.time);
 	}
-	return waited;
-}
+	if (!result->was_cold)
+		return;
+	result->waited = result->saved = true;
+	if (piece->witness) {
+		bool helped =
+		        is_much_cheaper(measure_stat(AT_FDCWD, piece->witness, &(struct stat){ 0 }), time);
 
-/* Returns an O_PATH descriptor if there is more to do than the lookup. */
-static int look_up(const struct piece *piece)
-{
-	if (piece->op != OP_LOOKUP)
-		return sys_open(AT_FDCWD, piece->path, O_PATH);
-	sys_stat(AT_FDCWD, piece->path, &(struct stat){ 0 });
-	return -ENODATA;
-}
-
-/* Returns NULL unless what was found has something to fetch, and may be opened. */
-static struct device *inspect(struct storage *storage, int handle, enum op op, struct stat *ret_status)
-{
-	if (handle < 0 || sys_stat(handle, "", ret_status) < 0 ||
-	    !(op == OP_LIST ? S_ISDIR(ret_status->st_mode)
-	                    : S_ISREG(ret_status->st_mode) && ret_status->st_size))
-		return NULL;
-	return find_device(storage, handle, ret_status->st_dev);
-}
-
-static bool may_fetch_data(struct storage *storage, struct device *device, int handle)
-{
-	if (!LOAD(storage->budget) && !LOAD(storage->reservations)) {
-		notices_add(&storage->notices, NOTICE_BUDGET_SPENT);
-		return false;
+		UPDATE_PROFILE(device, profile_vote(&device->profile.listing_helps, helped));
 	}
-	if (keeps_data(device, handle))
-		return true;
-	notices_add(&storage->notices, NOTICE_MOUNT_DROPS_DATA);
-	return false;
 }
 
-struct fetch_result fetch(struct storage *storage, const struct piece *piece)
+void fetch_contents(struct fetcher *fetcher, const struct piece *piece, struct fetch_result *result)
 {
-	long before = sys_miss_count(false);
-	AUTO_CLOSE int handle = look_up(piece);
-	struct fetch_result result = { .saved = sys_call_missed(before), .exhausted = true };
-	struct stat status;
-	struct device *device = inspect(storage, handle, piece->op, &status);
-
-	if (!device)
-		return result;
-	if (piece->op != OP_LIST && !may_fetch_data(storage, device, handle)) {
-		result.declined = true;
-		return result;
+	if (piece->op >= OP_OPEN) {
+		if (fetcher_may_open(fetcher, piece, result))
+			fetch_data(fetcher, piece, result);
+	} else if ((piece->op == OP_LIST || listing_may_help(fetcher, piece, result->was_cold)) &&
+	           fetcher_may_open(fetcher, piece, result)) {
+		list_folder(fetcher, piece, result);
 	}
-	before = sys_miss_count(false);
-	AUTO_CLOSE int fd = open_for_data(handle, &status);
-	result.asked = sys_call_missed(before);
-	if (fd < 0)
-		result.declined = true;
-	else if (piece->op == OP_LIST)
-		result.saved |= list_folder(storage, fd);
-	else
-		fetch_data(storage, device, fd, piece, status.st_size, &result);
-	return result;
+	if (!piece->has_more || !result->has_use_for_more)
+		fetcher_close(fetcher);
 }
 
 bool fetch_would_wait(struct storage *storage, const struct piece *piece)
 {
-	long before = sys_miss_count(false);
-	AUTO_CLOSE int handle = look_up(piece);
-	struct stat status;
+	struct fetcher fetcher = { storage };
+	bool waited = fetch_lookup(&fetcher, piece).waited;
 
-	if (sys_call_missed(before))
-		return true;
-	struct device *device = inspect(storage, handle, piece->op, &status);
-	if (!device || piece->op == OP_LIST || !LOAD(storage->budget))
-		return false;
-	if (LOAD(device->kind) == FORGETS_DATA)
-		return true;
+	if (!waited && piece->op >= OP_OPEN && LOAD(storage->budget.left) &&
+	    fetcher_may_open(&fetcher, piece, &(struct fetch_result){ 0 })) {
+		uint64_t end =
+		        piece->range_count ? (uint64_t)piece->ranges[0].end * RANGE_BLOCK : PREFIX_SIZE;
 
-	/* The end, since the host or its loader may be at the start already. */
-	uint64_t end = piece->range_count ? (uint64_t)piece->ranges[0].end * RANGE_BLOCK : PREFIX_SIZE;
-	AUTO_CLOSE int fd = open_for_data(handle, &status);
-	sys(SYS_fadvise64, fd, 0, 0, POSIX_FADV_RANDOM);
-	return read_waits(fd, MIN(end, (uint64_t)status.st_size) - 1);
+		fetcher_open(&fetcher);
+		struct reader reader = { fetcher.fd, storage->sink };
+		reader_limit_readahead(&reader);
+		waited = missed(reader_read(&reader, MIN(end, fetcher.status.st_size) - 1, 1));
+	}
+	fetcher_close(&fetcher);
+	return waited;
 }

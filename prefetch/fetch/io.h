@@ -2,43 +2,66 @@
 #pragma once
 
 #include "prefetch/base/notice.h"
-#include "prefetch/base/sys.h"
+#include "prefetch/fetch/budget.h"
+#include "prefetch/fetch/reader.h"
 #include "prefetch/model/model.h"
 
-enum { MAX_PIECE_RANGES = 4, MAX_DEVICES = 32 };
-
 struct piece {
-	const char *path;
-	uint8_t op;
+	const char *path; /* the same pointer for all pieces of a file */
+	uint8_t op, trust;
 	uint8_t range_count; /* none: a small file whole, or a large one's prefix */
 	struct range ranges[MAX_PIECE_RANGES];
+	bool is_bulk; /* not the file's first piece */
+	bool has_more;
+	bool opened_at_once; /* the host does not ask for its attributes first */
+	bool looks_cold;     /* its folder's listing came from storage */
+
+	/* For a folder on the way to other paths. */
+	bool is_on_the_way;
+	uint32_t file_count; /* of the files wanted there */
+	const char *witness; /* one of them */
 };
 
 /* What fetches share. Start it zeroed, with a budget. */
 struct storage {
-	uint64_t budget;
-	uint32_t reservations; /* fetches that hold part of it */
-	bool has_fuse;
+	struct budget budget;
+	bool is_thorough; /* no file is left out because its neighbours were cached */
 	struct notices notices;
-	struct lock lock;
-	size_t device_count;
-	struct device {
-		dev_t number;
-		uint32_t kind;
-		bool ignores_advice, has_missed;
-	} devices[MAX_DEVICES];
-	char sink[SMALL_FILE_SIZE]; /* written by all, read by none */
+	struct devices devices;
+	char sink[SINK_SIZE];
+};
+
+/* One worker's state. Start it zeroed, with the storage. It holds a file open from piece to piece. */
+struct fetcher {
+	struct storage *storage;
+
+	const char *path; /* NULL if the rest is void */
+	int handle, fd;
+	struct stat status;
+	struct device *device;
+	bool has_read;
 };
 
 struct fetch_result {
-	uint64_t bytes; /* of data that had to come from storage */
-	bool saved;     /* a lookup, listing or read went to storage, so the host's need not */
-	bool asked;     /* an open went to the server, as the host's own will again */
-	bool declined;  /* there is data, but it was left alone */
-	bool exhausted; /* more pieces of this file are no use */
+	uint64_t bytes;        /* of data that came from storage */
+	uint64_t lookup_time;  /* in microseconds, if the lookup had to wait */
+	struct pace pace;      /* for the file's further pieces */
+	bool waited;           /* a lookup, listing or read went to storage */
+	bool saved;            /* and the host's will not have to */
+	bool asked;            /* a request went to the server, and the host will have to repeat it */
+	bool listed, was_cold; /* of a folder */
+	bool declined;         /* there is data, but it was left alone */
+	bool postponed;        /* though only for now */
+	bool retry;            /* what was postponed before may now be worth fetching */
+	bool has_use_for_more;
 };
 
-struct fetch_result fetch(struct storage *storage, const struct piece *piece);
+/* A fetch has two steps, since many lookups in one folder may hinder each other where reads do not. */
+struct fetch_result fetch_lookup(struct fetcher *fetcher, const struct piece *piece);
+void fetch_contents(struct fetcher *fetcher, const struct piece *piece, struct fetch_result *result);
+
+/* Closes all that it holds. It may be used again. */
+void fetcher_close(struct fetcher *fetcher);
 
 /* Looks the path up, reads at most a byte, and returns whether that had to wait for storage. */
 bool fetch_would_wait(struct storage *storage, const struct piece *piece);

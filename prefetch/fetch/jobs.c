@@ -1,16 +1,17 @@
 /*
- * Three cursors run over the jobs, so that no kind of work holds up another:
+ * There are three kinds of task, so that no kind of work holds up another:
  *
- * - Folders go first, a little ahead of their files. Otherwise all workers pile up behind one cold lookup.
+ * - Folders go first, from the root down and a little ahead of their files. Nothing in a folder is begun
+ *   before that is done: workers would pile up behind one cold lookup, or each send the same request.
  * - Each job's head, its lookup and first data, goes in order.
- * - The bulk of large files goes in pieces, on a few workers at a time. That bounds the bytes in flight,
+ * - The bulk of large files goes in pieces, at the pace of their device. That bounds the bytes in flight,
  *   behind which a read of the host's would wait.
  *
  * Work far ahead of the host gets few workers. There is time for it, and the host's own requests would queue
  * behind more: at the device, at a server's few threads, or for a core.
  *
  * Many FUSE mounts do one lookup at a time in a folder. More workers there gain nothing, and the host has to
- * queue behind them all. So each folder admits a crowd that grows only while it does not slow its lookups.
+ * queue behind them all. So each folder has a limit on lookups that rises only while they do not get slower.
  */
 #include "prefetch/fetch/jobs.h"
 
@@ -18,22 +19,30 @@
 #include <sys/param.h>
 
 enum {
-	HEAD_BLOCKS = (128 << 10) / RANGE_BLOCK,
-	TAIL_BLOCKS = (64 << 10) / RANGE_BLOCK,
-	BULK_BLOCKS = (512 << 10) / RANGE_BLOCK,
-	MAX_BULK_RUNNING = 6,
-	FOLDER_LEAD = 128,
-	LOOKAHEAD = 256,
-	SMALLEST_CROWD = 3,
+	HEAD_BLOCKS = (128 << 10) / RANGE_BLOCK, /* one request of the usual size */
+	TAIL_BLOCKS = (64 << 10) / RANGE_BLOCK,  /* holds the dynamic section of nearly every library */
+	LEAST_BULK_CHARGE =
+	        512 << 10,   /* bytes of the window; a sparse piece still takes a worker and seeks */
+	FOLDER_LEAD = 128,   /* jobs: four for each worker, so a path some four deep is ready in time */
+	LOOKAHEAD = 256,     /* jobs searched for a task; more made no measurable difference at 1 ms */
+	MAX_NEW_FOLDERS = 8, /* for one job; bounds the memory that a model of very deep paths can take */
+	FEWEST_LOOKUPS = 3,  /* at once in a folder: one is served while the next ones are on their way */
 	FEWEST_WORKERS = 3,
-	LEAD_TIMES_WORKERS = 2560,
-	MISS_TIME = 100,
+	LEAD_TIMES_WORKERS = 2560, /* 32 workers up to 80 jobs ahead; on sshfs more slowed the host */
 };
 
 struct path_state {
 	job_id latest_job;
-	uint16_t visitors;      /* of a folder: workers on the heads of its files */
-	uint16_t extra_allowed; /* beyond the smallest crowd */
+	file_id parent; /* none at the top */
+	bool has_parent_set;
+	uint16_t tasks; /* lookups and listings of this very path that are under way */
+
+	/* Of a folder. */
+	bool is_ready, was_listed, was_cold;
+	uint16_t lookups;       /* under way in it */
+	uint16_t extra_lookups; /* allowed beyond the fewest */
+	uint32_t file_count;    /* of jobs that open a file in it */
+	file_id latest_file;
 };
 
 void jobs_init(struct jobs *jobs)
@@ -43,37 +52,45 @@ void jobs_init(struct jobs *jobs)
 	jobs->next_head = 1;
 }
 
-static void enqueue(struct jobs *jobs, struct id_queue *queue, uint64_t item)
+static file_id add_path(struct jobs *jobs, const char *path, size_t length)
 {
-	if (ARRAY_RESERVE(&jobs->arena.allocator, queue->items, queue->capacity, queue->count + 1))
-		queue->items[queue->count++] = item;
+	return ARRAY_RESERVE(&jobs->arena.allocator, jobs->states, jobs->state_capacity,
+	                     jobs->paths.count + 2)
+	               ? path_table_add(&jobs->paths, path, length)
+	               : NO_FILE;
 }
 
-static file_id note_folder(struct jobs *jobs, const char *path, job_id job)
+static void add_folders(struct jobs *jobs, file_id file)
 {
-	size_t length = strrchr(path, '/') - path, known = jobs->paths.count;
-	file_id folder = length ? path_table_add(&jobs->paths, path, length) : NO_FILE;
+	for (int i = 0; i < MAX_NEW_FOLDERS && file && !jobs->states[file].has_parent_set; i++) {
+		const char *path = jobs->paths.texts[file], *slash = strrchr(path, '/');
+		file_id parent = slash && slash != path ? add_path(jobs, path, slash - path) : NO_FILE;
 
-	if (folder > known)
-		enqueue(jobs, &jobs->folders, (uint64_t)job << 32 | folder);
-	return folder;
+		jobs->states[file].has_parent_set = true;
+		file = jobs->states[file].parent = parent;
+	}
 }
 
 static bool covers(const struct job *job, const struct step *step)
 {
-	return MIN(step->op, OP_OPEN) <= job->op && !ranges_outside(step->ranges, job->ranges);
+	return MIN(step->op, OP_OPEN) <= job->op && job->trust <= step->trust &&
+	       !ranges_outside(step->ranges, job->ranges);
 }
 
 job_id jobs_add(struct jobs *jobs, const char *path, const struct step *step)
 {
 	struct allocator *allocator = &jobs->arena.allocator;
-	file_id file = path_table_add(&jobs->paths, path, strlen(path));
-	struct job job = { .file = file, .op = step->op, .end_block = UINT32_MAX };
+	file_id file = add_path(jobs, path, strlen(path));
+	struct job job = {
+		.file = file,
+		.op = step->op,
+		.trust = step->trust,
+		.opened_at_once = step->opened_at_once,
+		.end_block = UINT32_MAX,
+	};
 	job_id id = jobs->count + 1;
 
-	/* With room for the folder. */
-	if (!file || !ARRAY_RESERVE(allocator, jobs->states, jobs->state_capacity, jobs->paths.count + 2) ||
-	    !ARRAY_RESERVE(allocator, jobs->items, jobs->capacity, id + 1))
+	if (!file || !ARRAY_RESERVE(allocator, jobs->items, jobs->capacity, id + 1))
 		return 0;
 	job_id latest = jobs->states[file].latest_job;
 	if (latest && covers(&jobs->items[latest], step))
@@ -83,11 +100,18 @@ job_id jobs_add(struct jobs *jobs, const char *path, const struct step *step)
 		job.ranges.count = step->ranges.count;
 		job.ranges.items =
 		        duplicate(allocator, step->ranges.items, job.ranges.count * sizeof(struct range));
-		if (!job.ranges.items)
+		if (!job.ranges.items ||
+		    !ARRAY_RESERVE(allocator, jobs->large.items, jobs->large.capacity, jobs->large.count + 1))
 			return 0;
-		enqueue(jobs, &jobs->large, id);
+		jobs->large.items[jobs->large.count++] = id;
 	}
-	job.folder = note_folder(jobs, path, id);
+	add_folders(jobs, file);
+	if (job.op >= OP_OPEN) {
+		struct path_state *folder = &jobs->states[jobs->states[file].parent];
+
+		folder->file_count++;
+		folder->latest_file = file;
+	}
 	jobs->items[++jobs->count] = job;
 	return jobs->states[file].latest_job = id;
 }
@@ -107,48 +131,67 @@ void jobs_want(struct jobs *jobs, job_id id, const void *owner, bool take_over)
 static bool is_waiting(const struct job *job)
 {
 	/* A host reads a small file as it opens it, but may come back to a large one for long. */
-	return job->owner && !job->begun && (!job->passed || job->ranges.count);
+	return job->owner && !job->begun && !job->held && (!job->passed || job->ranges.count);
+}
+
+static struct path_state *folder_of(const struct jobs *jobs, file_id file)
+{
+	return &jobs->states[jobs->states[file].parent];
+}
+
+static bool folder_is_ready(const struct jobs *jobs, file_id file)
+{
+	return !jobs->states[file].parent || folder_of(jobs, file)->is_ready;
+}
+
+static void skip_done_heads(struct jobs *jobs)
+{
+	while (jobs->next_head <= jobs->count && !is_waiting(&jobs->items[jobs->next_head]))
+		jobs->next_head++;
 }
 
 static file_id find_folder(struct jobs *jobs)
 {
-	for (struct id_queue *queue = &jobs->folders; queue->next < queue->count; queue->next++) {
-		job_id first_job = queue->items[queue->next] >> 32;
+	skip_done_heads(jobs);
+	for (job_id id = jobs->next_head; id <= jobs->count && id < jobs->next_head + FOLDER_LEAD; id++) {
+		file_id folder = jobs->items[id].file;
 
-		if (first_job > jobs->next_head + FOLDER_LEAD)
-			break;
-		if (is_waiting(&jobs->items[first_job]))
-			return (file_id)queue->items[queue->next];
+		if (folder_is_ready(jobs, folder) || !is_waiting(&jobs->items[id]))
+			continue;
+		while (!folder_is_ready(jobs, folder))
+			folder = jobs->states[folder].parent;
+		if (!jobs->states[folder].tasks && !folder_of(jobs, folder)->tasks)
+			return folder;
 	}
 	return NO_FILE;
 }
 
 static job_id find_bulk(struct jobs *jobs)
 {
-	struct id_queue *queue = &jobs->large;
+	for (size_t i = jobs->large.next; i < jobs->large.count; i++) {
+		job_id id = jobs->large.items[i];
+		const struct job *job = &jobs->items[id];
 
-	if (jobs->bulk_running >= MAX_BULK_RUNNING)
-		return 0;
-	for (size_t i = queue->next; i < queue->count && queue->items[i] < jobs->next_head + LOOKAHEAD; i++) {
-		const struct job *job = &jobs->items[queue->items[i]];
-
-		if (job->handed_out || !job->owner)
-			queue->next += queue->next == i;
-		else if (job->started) /* its head is done, so the path is known to be worth it */
-			return queue->items[i];
+		if (id >= jobs->next_head + LOOKAHEAD)
+			break;
+		if (job->handed_out || !job->owner || job->held)
+			jobs->large.next += jobs->large.next == i;
+		else if (job->running < job->pace.streams) /* it has none until its head is done */
+			return jobs->bulk_bytes < job->pace.window ? id : 0;
 	}
 	return 0;
 }
 
 static job_id find_head(struct jobs *jobs)
 {
-	while (jobs->next_head <= jobs->count && !is_waiting(&jobs->items[jobs->next_head]))
-		jobs->next_head++;
+	skip_done_heads(jobs);
 	for (job_id id = jobs->next_head; id <= jobs->count && id < jobs->next_head + LOOKAHEAD; id++) {
-		const struct path_state *folder = &jobs->states[jobs->items[id].folder];
+		const struct job *job = &jobs->items[id];
+		const struct path_state *folder = folder_of(jobs, job->file);
 
-		if (is_waiting(&jobs->items[id]) &&
-		    (!jobs->limits_crowds || folder->visitors < SMALLEST_CROWD + folder->extra_allowed))
+		if (is_waiting(job) && folder_is_ready(jobs, job->file) && !folder->tasks &&
+		    !jobs->states[job->file].tasks &&
+		    (!jobs->limits_folders || folder->lookups < FEWEST_LOOKUPS + folder->extra_lookups))
 			return id;
 	}
 	return 0;
@@ -164,11 +207,14 @@ uint32_t jobs_wanted_workers(const struct jobs *jobs)
 
 bool jobs_have_task(struct jobs *jobs)
 {
-	return find_folder(jobs) || find_bulk(jobs) || find_head(jobs);
+	return find_head(jobs) || find_bulk(jobs) || find_folder(jobs);
 }
 
-static void cut_ranges(struct job *job, uint32_t blocks, struct piece *piece)
+/* Returns the number of blocks that it took. */
+static uint32_t cut_ranges(struct job *job, uint32_t most, struct piece *piece)
 {
+	uint32_t blocks = 0;
+
 	while (job->next_range < job->ranges.count) {
 		struct range range = job->ranges.items[job->next_range];
 		uint32_t first = MAX(range.first, job->next_block), end = MIN(range.end, job->end_block);
@@ -177,13 +223,15 @@ static void cut_ranges(struct job *job, uint32_t blocks, struct piece *piece)
 			job->next_range++;
 			continue;
 		}
-		if (!blocks || piece->range_count == MAX_PIECE_RANGES)
-			return;
-		job->next_block = first + MIN(end - first, blocks);
+		piece->has_more = blocks == most || piece->range_count == MAX_PIECE_RANGES;
+		if (piece->has_more)
+			return blocks;
+		job->next_block = first + MIN(end - first, most - blocks);
 		piece->ranges[piece->range_count++] = (struct range){ first, job->next_block };
-		blocks -= job->next_block - first;
+		blocks += job->next_block - first;
 	}
 	job->handed_out = true;
+	return blocks;
 }
 
 /* The loader goes from an object's first page straight to its last, where the dynamic section is. */
@@ -195,66 +243,129 @@ static void cut_tail(struct job *job, struct piece *piece)
 	piece->ranges[piece->range_count++] = (struct range){ job->end_block, last.end };
 }
 
-bool jobs_take(struct jobs *jobs, struct task *ret)
+/* If the host is going to list the folder, the listing comes now, where it may spare lookups. */
+static void take_folder(struct jobs *jobs, file_id file, struct task *ret)
 {
-	file_id folder = find_folder(jobs);
+	struct path_state *state = &jobs->states[file];
+	const struct job *own = &jobs->items[state->latest_job];
+	const struct job *witness = &jobs->items[jobs->states[state->latest_file].latest_job];
 
-	if (folder) {
-		jobs->folders.next++;
-		*ret = (struct task){ { jobs->paths.texts[folder], OP_LOOKUP } };
-		return true;
+	*ret = (struct task){ { jobs->paths.texts[file], OP_LOOKUP, .is_on_the_way = true }, file };
+	ret->piece.looks_cold = folder_of(jobs, file)->was_cold;
+	if (state->latest_file && is_waiting(witness))
+		ret->piece.witness = jobs->paths.texts[state->latest_file];
+	if (state->latest_job && own->op == OP_LIST && is_waiting(own)) {
+		ret->piece.op = OP_LIST;
+		ret->piece.trust = own->trust;
+	} else if (ret->piece.witness && !state->was_listed) {
+		ret->piece.file_count = state->file_count;
+		ret->piece.trust = witness->trust;
 	}
-	job_id id = find_bulk(jobs);
-	if (!id && !(id = find_head(jobs)))
-		return false;
-
-	struct job *job = &jobs->items[id];
-	*ret = (struct task){ { jobs->paths.texts[job->file], job->op }, id, job->begun };
-	if (ret->bulk)
-		jobs->bulk_running++;
-	else
-		ret->alone = !jobs->states[job->folder].visitors++;
-	if (!ret->bulk && job->op == OP_LOAD && job->ranges.count)
-		cut_tail(job, &ret->piece);
-	cut_ranges(job, ret->bulk ? BULK_BLOCKS : HEAD_BLOCKS, &ret->piece);
-	job->begun = true;
-	job->running++;
-	return true;
+	state->tasks++;
 }
 
-static void adjust_crowd(struct jobs *jobs, struct path_state *folder, bool alone, uint64_t time)
+static void take_piece(struct jobs *jobs, job_id id, struct task *ret)
 {
-	/* It falls faster than it rises, since a lone worker too can be held up by others' work. */
-	if (alone && (!jobs->lone_time || time < jobs->lone_time))
+	struct job *job = &jobs->items[id];
+	struct path_state *state = &jobs->states[job->file], *folder = folder_of(jobs, job->file);
+	struct piece *piece = &ret->piece;
+
+	*ret = (struct task){ { jobs->paths.texts[job->file], job->op, job->trust }, job->file, id };
+	piece->is_bulk = job->begun;
+	piece->opened_at_once = job->opened_at_once || job->ranges.count;
+	job->begun = true;
+	job->running++;
+	if (piece->is_bulk) {
+		uint32_t blocks = cut_ranges(job, job->pace.piece / RANGE_BLOCK, piece);
+
+		ret->bulk_bytes = MAX(blocks * RANGE_BLOCK, LEAST_BULK_CHARGE);
+		jobs->bulk_bytes += ret->bulk_bytes;
+		return;
+	}
+	if (job->op == OP_LIST && state->was_listed) {
+		piece->op = OP_LOOKUP;
+		job->waited = state->was_cold;
+	}
+	state->tasks += piece->op == OP_LIST;
+	ret->alone = !folder->lookups++;
+	piece->looks_cold = folder->was_cold;
+	if (job->op == OP_LOAD && job->ranges.count)
+		cut_tail(job, piece);
+	cut_ranges(job, HEAD_BLOCKS, piece);
+}
+
+bool jobs_take(struct jobs *jobs, const char *open_path, struct task *ret)
+{
+	job_id id = find_bulk(jobs);
+	file_id folder =
+	        id && jobs->paths.texts[jobs->items[id].file] == open_path ? NO_FILE : find_folder(jobs);
+
+	if (folder)
+		take_folder(jobs, folder, ret);
+	else if (id || (id = find_head(jobs)))
+		take_piece(jobs, id, ret);
+	return folder || id;
+}
+
+void jobs_looked_up(struct jobs *jobs, const struct task *task, uint64_t time)
+{
+	struct path_state *folder = folder_of(jobs, task->file);
+
+	if (!task->job || task->piece.is_bulk)
+		return;
+	folder->lookups--;
+	if (!time)
+		return;
+	/* It falls faster than it rises, since a lone lookup too can be held up by others' work. */
+	if (task->alone && (!jobs->lone_time || time < jobs->lone_time))
 		jobs->lone_time = (time + (jobs->lone_time ? jobs->lone_time : time)) / 2;
-	else if (alone)
+	else if (task->alone)
 		jobs->lone_time += (time - jobs->lone_time) / 16;
 	else if (time < 2 * jobs->lone_time)
-		folder->extra_allowed += folder->extra_allowed < MAX_WORKERS;
+		folder->extra_lookups += folder->extra_lookups < MAX_WORKERS;
 	else
-		folder->extra_allowed -= folder->extra_allowed > 0;
+		folder->extra_lookups -= folder->extra_lookups > 0;
+}
+
+/* A sample that was of use speaks for the files around it, not for those of long before. */
+static void retry_postponed(struct jobs *jobs, job_id sample)
+{
+	for (job_id id = sample > LOOKAHEAD ? sample - LOOKAHEAD : 1; id <= jobs->count; id++) {
+		struct job *job = &jobs->items[id];
+
+		if (!job->postponed)
+			continue;
+		job->postponed = job->declined = job->begun = job->handed_out = false;
+		job->started = job->ended = job->next_block = job->next_range = 0;
+		job->end_block = UINT32_MAX;
+		jobs_want(jobs, id, job->owner, false);
+	}
 }
 
 void jobs_complete(struct jobs *jobs, const struct task *task, const struct fetch_result *result,
                    uint64_t start, uint64_t end)
 {
+	struct path_state *state = &jobs->states[task->file];
 	struct job *job = &jobs->items[task->job];
-	bool missed = end > start + MISS_TIME;
 
+	state->tasks -= !task->job || task->piece.op == OP_LIST;
+	state->is_ready |= !task->job;
+	state->was_listed |= result->listed;
+	state->was_cold |= result->listed && result->was_cold;
 	if (!task->job)
 		return;
-	if (task->bulk) {
-		jobs->bulk_running--;
-	} else {
+
+	jobs->bulk_bytes -= task->bulk_bytes;
+	if (!task->piece.is_bulk)
 		job->started = MAX(start, 1);
-		jobs->states[job->folder].visitors--;
-		if (missed)
-			adjust_crowd(jobs, &jobs->states[job->folder], task->alone, end - start);
-	}
-	job->handed_out |= result->exhausted;
-	job->saved |= result->saved;
+	job->pace = result->pace;
+	job->handed_out |= !result->has_use_for_more;
+	job->waited |= result->waited;
 	job->declined |= result->declined;
+	job->postponed = result->postponed;
 	job->bytes += result->bytes;
 	if (!--job->running && job->handed_out)
 		job->ended = end;
+	if (result->retry)
+		retry_postponed(jobs, task->job);
 }

@@ -1,7 +1,15 @@
 prefetch_sources += files(
   'budget.c',
+  'claim.c',
+  'cost.c',
+  'data.c',
+  'device.c',
+  'fetcher.c',
   'io.c',
   'jobs.c',
+  'measure.c',
   'mounts.c',
   'pool.c',
+  'profile.c',
+  'reader.c',
 )

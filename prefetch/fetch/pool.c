@@ -1,15 +1,17 @@
-/* The lock guards `jobs` and the changes to `workers`, and is never held over a file operation. */
+/* The lock guards `jobs` and the changes to `workers`, and is never held over an operation on a predicted
+ * path. */
 #include "prefetch/fetch/pool.h"
 
 #include "prefetch/base/thread.h"
-#include "prefetch/fetch/budget.h"
+#include "prefetch/fetch/claim.h"
+#include "prefetch/fetch/mounts.h"
 
 #include <sys/mman.h>
 #include <sys/param.h>
 
 enum {
-	FIRST_WORKERS = 4,
-	WORKERS_PER_MISS = 3,
+	FIRST_WORKERS = 4,    /* more come only once fetches wait, so a false alarm costs few threads */
+	STARTING_AT_ONCE = 3, /* workers that have yet to take a task; more might find none */
 	/*
 	 * What fetches that save nothing may cost in a row. One that stays in the local cache costs 1 and
 	 * about 10 us, and a launch may pass hundreds of warm local files before its cold remote ones. One
@@ -17,6 +19,12 @@ enum {
 	 */
 	ALLOWANCE = 512,
 	REQUEST_COST = ALLOWANCE / 16,
+	MOUNT_TABLE_LIFE = SECOND, /* an idle automount expires after minutes */
+	/* The holder of a claim leaves after so many rounds without a word from an engine, which ticks every
+	   20 ms. */
+	LINGER_ROUND = 20 * MILLISECOND,
+	LINGER_ROUNDS = 10,
+	CLAIM_INTERVAL = 100 * MILLISECOND, /* between tries, each of which costs a few threads */
 	PROBE_SPREAD = 32,
 	MAX_FULL_PROBE = 512,
 	SAMPLED_PROBES = 128,
@@ -25,11 +33,21 @@ enum {
 struct pool {
 	struct lock lock;
 	struct jobs jobs;
-	uint32_t workers, max_workers;
+	uint32_t workers, starting, max_workers;
 	uint32_t halts;
 	uint32_t allowance;
-	bool started; /* every job is to be done */
-	bool has_saved;
+	bool is_waiting; /* the latest fetch had to */
+	bool has_saved, started;
+
+	uint64_t name, next_claim;
+	uint32_t supplies;
+	uint32_t calls; /* a futex for the worker that lingers */
+	bool is_claimed, is_lingering;
+
+	bool has_mounted; /* the host has touched a path whose job is held for an idle automount */
+	struct arena mount_arena;
+	struct automounts automounts;
+	uint64_t automounts_time;
 	struct storage storage;
 };
 
@@ -40,8 +58,9 @@ struct pool *pool_new(const struct settings *settings)
 	if (!pool)
 		return NULL;
 	jobs_init(&pool->jobs);
+	arena_init(&pool->mount_arena);
 	pool->max_workers = MIN(settings->threads, MAX_WORKERS);
-	pool->storage.budget = settings->budget;
+	pool->storage.budget.left = settings->budget;
 	return pool;
 }
 
@@ -53,7 +72,24 @@ void pool_free(struct pool *pool)
 	if (!pool_wait(pool, 100 * MILLISECOND))
 		return;
 	arena_release(&pool->jobs.arena);
+	arena_release(&pool->mount_arena);
 	sys(SYS_munmap, pool, sizeof *pool);
+}
+
+static void read_mount_table(struct pool *pool)
+{
+	arena_release(&pool->mount_arena);
+	arena_init(&pool->mount_arena);
+	automounts_load(&pool->automounts, &pool->mount_arena.allocator);
+	pool->automounts_time = sys_clock(CLOCK_MONOTONIC);
+}
+
+static bool would_automount(struct pool *pool, const char *path)
+{
+	if (!pool->automounts.allocator ||
+	    (pool->automounts.count && sys_clock(CLOCK_MONOTONIC) > pool->automounts_time + MOUNT_TABLE_LIFE))
+		read_mount_table(pool);
+	return automounts_triggered_by(&pool->automounts, path);
 }
 
 job_id pool_add(struct pool *pool, const char *path, const struct step *step, const void *owner,
@@ -61,8 +97,10 @@ job_id pool_add(struct pool *pool, const char *path, const struct step *step, co
 {
 	lock_acquire(&pool->lock);
 	job_id id = jobs_add(&pool->jobs, path, step);
-	if (id)
+	if (id) {
+		pool->jobs.items[id].held = !pool->jobs.items[id].begun && would_automount(pool, path);
 		jobs_want(&pool->jobs, id, owner, take_over);
+	}
 	lock_release(&pool->lock);
 	return id;
 }
@@ -79,20 +117,42 @@ void pool_cancel(struct pool *pool, job_id job, const void *owner)
 	lock_acquire(&pool->lock);
 	if (pool->jobs.items[job].owner == owner)
 		pool->jobs.items[job].owner = NULL;
+	if (pool->jobs.items[job].held)
+		notices_add(&pool->storage.notices, NOTICE_AUTOMOUNT_IDLE);
 	lock_release(&pool->lock);
 }
 
 void pool_follow(struct pool *pool, job_id reached)
 {
 	lock_acquire(&pool->lock);
-	pool->jobs.items[reached].passed = true;
+	struct job *job = &pool->jobs.items[reached];
+
+	job->overtaken |= !job->passed && !job->begun && pool_is_fetching(pool);
+	job->passed = true;
+	pool->has_mounted |= job->held;
 	pool->jobs.reached = MAX(pool->jobs.reached, reached);
 	lock_release(&pool->lock);
 }
 
+static void release_mounted(struct pool *pool)
+{
+	struct jobs *jobs = &pool->jobs;
+
+	pool->has_mounted = false;
+	read_mount_table(pool);
+	for (job_id id = 1; id <= jobs->count; id++) {
+		struct job *job = &jobs->items[id];
+
+		if (job->held && !automounts_triggered_by(&pool->automounts, jobs->paths.texts[job->file])) {
+			job->held = false;
+			jobs_want(jobs, id, job->owner, false);
+		}
+	}
+}
+
 static bool may_work(struct pool *pool)
 {
-	pool->jobs.limits_crowds = LOAD(pool->storage.has_fuse);
+	pool->jobs.limits_folders = LOAD(pool->storage.devices.has_serial_folders);
 	return pool_is_fetching(pool) && !LOAD(pool->halts) && !thread_should_return();
 }
 
@@ -103,17 +163,36 @@ static uint32_t wanted_workers(const struct pool *pool)
 
 static void work(void *argument);
 
-/* Called with the lock, which it drops while it starts each thread. */
-static void add_workers(struct pool *pool, unsigned count)
+static void call_lingerer(struct pool *pool)
 {
-	while (count-- && pool->workers < wanted_workers(pool) && may_work(pool) &&
-	       jobs_have_task(&pool->jobs)) {
+	ADD(pool->calls, 1);
+	futex_wake(&pool->calls);
+}
+
+/* Called with the lock, which it drops while it starts each thread. */
+static void add_workers(struct pool *pool)
+{
+	if (pool->is_lingering && jobs_have_task(&pool->jobs)) {
+		pool->is_lingering = false;
+		pool->supplies++;
+		call_lingerer(pool);
+	}
+	for (int i = 0; i < FIRST_WORKERS; i++) {
+		bool is_short = pool->workers < FIRST_WORKERS ||
+		                (pool->is_waiting && pool->starting < STARTING_AT_ONCE);
+
+		if (!is_short || pool->workers >= wanted_workers(pool) || !may_work(pool) ||
+		    !jobs_have_task(&pool->jobs))
+			return;
 		ADD(pool->workers, 1);
+		pool->starting++;
 		lock_release(&pool->lock);
 		bool started = thread_start(work, pool);
 		lock_acquire(&pool->lock);
 		if (!started) {
-			ADD(pool->workers, -1);
+			pool->starting--;
+			if (!ADD(pool->workers, -1))
+				futex_wake(&pool->workers);
 			return;
 		}
 	}
@@ -121,68 +200,141 @@ static void add_workers(struct pool *pool, unsigned count)
 
 static void account(struct pool *pool, const struct fetch_result *result)
 {
-	uint32_t cost = result->asked ? REQUEST_COST : 1;
+	uint32_t cost = result->asked ? REQUEST_COST : !result->waited;
 
 	if (result->saved)
 		STORE(pool->has_saved, true);
 	STORE(pool->allowance, result->saved ? ALLOWANCE : pool->allowance - MIN(pool->allowance, cost));
+	pool->is_waiting = result->waited;
+}
+
+/* Called with the lock. */
+static void carry_out(struct pool *pool, struct fetcher *fetcher, const struct task *task)
+{
+	if (pool->is_waiting)
+		add_workers(pool);
+	lock_release(&pool->lock);
+	uint64_t start = sys_clock(CLOCK_REALTIME);
+	struct fetch_result result = fetch_lookup(fetcher, &task->piece);
+
+	lock_acquire(&pool->lock);
+	jobs_looked_up(&pool->jobs, task, result.lookup_time);
+	pool->is_waiting |= result.waited;
+	if (pool->is_waiting && task->piece.op != OP_LOOKUP)
+		add_workers(pool);
+	lock_release(&pool->lock);
+	fetch_contents(fetcher, &task->piece, &result);
+	uint64_t end = sys_clock(CLOCK_REALTIME);
+
+	lock_acquire(&pool->lock);
+	jobs_complete(&pool->jobs, task, &result, start, end);
+	account(pool, &result);
+}
+
+/*
+ * Hosts that lag behind would wake their pools for what is cached by now. So the claim's holder stays for as
+ * long as its own host is starting. Returns whether to go on.
+ */
+static bool linger(struct pool *pool)
+{
+	uint32_t supplies = pool->supplies;
+
+	for (int i = 0; i < LINGER_ROUNDS && pool->supplies == supplies; i++) {
+		if (!pool->has_saved || !may_work(pool))
+			return false;
+		pool->is_lingering = true;
+		uint32_t calls = pool->calls;
+		lock_release(&pool->lock);
+		futex_wait(&pool->calls, calls, LINGER_ROUND);
+		lock_acquire(&pool->lock);
+		pool->is_lingering = false;
+	}
+	return pool->supplies != supplies;
+}
+
+static void close_file(struct pool *pool, struct fetcher *fetcher)
+{
+	lock_release(&pool->lock);
+	fetcher_close(fetcher);
+	lock_acquire(&pool->lock);
+}
+
+static void stand_back(struct pool *pool)
+{
+	notices_add(&pool->storage.notices, NOTICE_ANOTHER_FETCHES);
+	STORE(pool->allowance, 0);
+	pool->next_claim = sys_clock(CLOCK_MONOTONIC) + CLAIM_INTERVAL;
+}
+
+static void do_tasks(struct pool *pool, bool holds_claim)
+{
+	struct fetcher fetcher = { &pool->storage };
+	struct task task;
+
+	/* Half again as many may stay, or threads would come and go with each step of the host's. */
+	while (may_work(pool) && (holds_claim || 2 * pool->workers <= 3 * wanted_workers(pool)) &&
+	       !thread_should_yield()) {
+		if (jobs_take(&pool->jobs, fetcher.path, &task)) {
+			carry_out(pool, &fetcher, &task);
+			continue;
+		}
+		if (fetcher.path)
+			close_file(pool, &fetcher);
+		else if (!holds_claim || !linger(pool))
+			break;
+	}
+	close_file(pool, &fetcher);
 }
 
 static void work(void *argument)
 {
 	struct pool *pool = argument;
-	struct task task;
-	bool missed = false;
 
 	lock_acquire(&pool->lock);
-	/* Half again as many may stay, or threads would come and go with each step of the host's. */
-	while (may_work(pool) && 2 * pool->workers <= 3 * wanted_workers(pool) &&
-	       jobs_take(&pool->jobs, &task)) {
-		if (missed)
-			add_workers(pool, WORKERS_PER_MISS);
-		lock_release(&pool->lock);
-		uint64_t start = sys_clock(CLOCK_REALTIME);
-		struct fetch_result result = fetch(&pool->storage, &task.piece);
-		uint64_t end = sys_clock(CLOCK_REALTIME);
-		lock_acquire(&pool->lock);
-		jobs_complete(&pool->jobs, &task, &result, start, end);
-		account(pool, &result);
-		missed = result.saved;
-	}
+	pool->starting--;
+	int claim = pool->name && !pool->is_claimed ? claim_take(pool->name) : -EALREADY;
+	pool->is_claimed |= claim >= 0;
+	if (claim == -EBUSY)
+		stand_back(pool);
+	do_tasks(pool, claim >= 0);
+	pool->is_claimed &= claim < 0;
+	sys_close(&claim);
 	if (!ADD(pool->workers, -1))
 		futex_wake(&pool->workers);
 	lock_release(&pool->lock);
 }
 
-void pool_supply(struct pool *pool)
+static void start_workers(void *argument)
 {
-	if (!pool_is_fetching(pool))
-		return;
-
-	struct storage *storage = &pool->storage;
-	uint64_t automatic = AUTOMATIC_BUDGET;
-
-	/* Lookups need not wait until the budget is worked out. To data it looks reserved meanwhile. */
-	ADD(storage->reservations, 1);
-	bool unknown = COMPARE_EXCHANGE(storage->budget, &automatic, 0);
-	if (!unknown)
-		ADD(storage->reservations, -1);
+	struct pool *pool = argument;
 
 	lock_acquire(&pool->lock);
-	if (pool->workers < FIRST_WORKERS)
-		add_workers(pool, FIRST_WORKERS - pool->workers);
+	pool->supplies++;
+	if (pool->has_mounted)
+		release_mounted(pool);
+	add_workers(pool);
 	lock_release(&pool->lock);
+}
 
-	if (unknown) {
-		ADD(storage->budget, budget_automatic());
-		ADD(storage->reservations, -1);
-	}
+void pool_supply(struct pool *pool)
+{
+	if (pool_is_fetching(pool))
+		budget_resolve(&pool->storage.budget, start_workers, pool);
+}
+
+void pool_name(struct pool *pool, uint64_t name)
+{
+	lock_acquire(&pool->lock);
+	if (!pool->name)
+		pool->name = name;
+	lock_release(&pool->lock);
 }
 
 void pool_wake(struct pool *pool)
 {
 	lock_acquire(&pool->lock);
-	STORE(pool->allowance, ALLOWANCE);
+	if (!pool->next_claim || sys_clock(CLOCK_MONOTONIC) > pool->next_claim)
+		STORE(pool->allowance, ALLOWANCE);
 	lock_release(&pool->lock);
 	pool_supply(pool);
 }
@@ -190,12 +342,18 @@ void pool_wake(struct pool *pool)
 void pool_start(struct pool *pool)
 {
 	STORE(pool->started, true);
+	pool_wake(pool);
+}
+
+void pool_fetch_all(struct pool *pool)
+{
+	STORE(pool->storage.is_thorough, true);
 	pool_supply(pool);
 }
 
 bool pool_is_fetching(struct pool *pool)
 {
-	return LOAD(pool->allowance) || LOAD(pool->started);
+	return LOAD(pool->allowance) || LOAD(pool->storage.is_thorough);
 }
 
 bool pool_has_saved(struct pool *pool)
@@ -215,7 +373,7 @@ bool pool_has_started(struct pool *pool)
 
 bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ranges ranges)
 {
-	struct piece piece = { path, op, ranges.count > 0 };
+	struct piece piece = { path, op, .range_count = ranges.count > 0 };
 
 	if (ranges.count)
 		piece.ranges[0] = ranges.items[ranges.count / 2];
@@ -228,7 +386,7 @@ static bool probe_job(struct pool *pool, job_id id, bool only_if_large)
 	struct job job = pool->jobs.items[id];
 	const char *path = pool->jobs.paths.texts[job.file];
 	bool worth_it =
-	        job.owner && !job.probed && !LOAD(pool->halts) &&
+	        job.owner && !job.held && !job.probed && !LOAD(pool->halts) &&
 	        (!only_if_large || ranges_cost(job.ranges, job.ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
 
 	pool->jobs.items[id].probed |= worth_it;
@@ -255,6 +413,7 @@ bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm)
 void pool_halt(struct pool *pool)
 {
 	ADD(pool->halts, 1);
+	call_lingerer(pool);
 }
 
 void pool_resume(struct pool *pool)
@@ -287,11 +446,13 @@ size_t pool_job_count(struct pool *pool)
 
 static enum job_outcome outcome_of(const struct job *job)
 {
+	if (job->held)
+		return JOB_DECLINED;
 	if (!job->started)
 		return JOB_NOT_BEGUN;
 	if (job->declined)
 		return JOB_DECLINED;
-	return job->saved ? JOB_FETCHED : JOB_CACHED;
+	return job->waited ? JOB_FETCHED : JOB_CACHED;
 }
 
 struct job_report pool_report(struct pool *pool, job_id id, bool claim_bytes)
@@ -303,7 +464,9 @@ struct job_report pool_report(struct pool *pool, job_id id, bool claim_bytes)
 		                     job->started,
 		                     job->ended,
 		                     job->bytes,
-		                     outcome_of(job) };
+		                     outcome_of(job),
+		                     job->overtaken,
+		                     job->trust };
 
 	if (claim_bytes)
 		job->bytes = 0;

@@ -19,6 +19,8 @@ struct job_report {
 	uint64_t started, ended; /* 0 if it has not */
 	uint64_t bytes;          /* of data that came from storage */
 	enum job_outcome outcome;
+	bool overtaken; /* the host came to it first, though the pool was fetching */
+	uint8_t trust;
 };
 
 struct pool *pool_new(const struct settings *settings);
@@ -53,6 +55,12 @@ bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ran
  */
 bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm);
 
+/*
+ * Names the work by a hash. While a pool of that name in another process is fetching, this one is not. Only
+ * the first name counts.
+ */
+void pool_name(struct pool *pool, uint64_t name);
+
 /* The host has waited for storage. Workers start, and go on until their fetches no longer save anything. */
 void pool_wake(struct pool *pool);
 
@@ -68,7 +76,9 @@ bool pool_has_saved(struct pool *pool);
 
 const struct notices *pool_notices(struct pool *pool);
 
-/* Like pool_wake, but every job is done, whatever it saves. */
+/* Like pool_wake, but every job is done, whatever it saves and whoever else is at it. */
+void pool_fetch_all(struct pool *pool);
+
 void pool_start(struct pool *pool);
 bool pool_has_started(struct pool *pool);
 

@@ -14,9 +14,9 @@ static void add(struct jobs *jobs, const char *path, struct step step)
 }
 
 /* Works through one folder in waves, and returns the most workers that were in it at once. */
-static size_t largest_crowd(bool is_serial)
+static size_t most_lookups(bool is_serial)
 {
-	struct jobs jobs = { .limits_crowds = true };
+	struct jobs jobs = { .limits_folders = true };
 	struct task tasks[MAX_WORKERS];
 	size_t largest = 0, done = 0, count;
 	char path[32];
@@ -27,11 +27,12 @@ static size_t largest_crowd(bool is_serial)
 		add(&jobs, path, (struct step){ .op = OP_LOOKUP });
 	}
 	do {
-		for (count = 0; count < MAX_WORKERS && jobs_take(&jobs, &tasks[count]); count++)
+		for (count = 0; count < MAX_WORKERS && jobs_take(&jobs, NULL, &tasks[count]); count++)
 			done += tasks[count].job != 0;
-		for (size_t i = 0; i < count; i++)
-			jobs_complete(&jobs, &tasks[i], &(struct fetch_result){ .saved = true }, 1,
-			              1 + ROUND_TRIP * (is_serial ? i + 1 : 1));
+		for (size_t i = 0; i < count; i++) {
+			jobs_looked_up(&jobs, &tasks[i], ROUND_TRIP * (is_serial ? i + 1 : 1));
+			jobs_complete(&jobs, &tasks[i], &(struct fetch_result){ 0 }, 1, 2);
+		}
 		largest = count > largest ? count : largest;
 	} while (count);
 	assert_int_equal(done, FILES);
@@ -39,10 +40,10 @@ static size_t largest_crowd(bool is_serial)
 	return largest;
 }
 
-static void a_folder_is_crowded_only_if_its_lookups_overlap(void **state)
+static void a_folder_admits_many_lookups_only_if_they_overlap(void **state)
 {
-	assert_int_equal(largest_crowd(false), MAX_WORKERS);
-	assert_in_range(largest_crowd(true), 3, 5);
+	assert_int_equal(most_lookups(false), MAX_WORKERS);
+	assert_in_range(most_lookups(true), 3, 5);
 }
 
 static void pieces_cover_each_block_once_and_start_at_both_ends(void **state)
@@ -54,13 +55,16 @@ static void pieces_cover_each_block_once_and_start_at_both_ends(void **state)
 
 	jobs_init(&jobs);
 	add(&jobs, "/library", (struct step){ .op = OP_LOAD, .ranges = { ranges, ARRAY_LENGTH(ranges) } });
-	while (jobs_take(&jobs, &task)) {
+	while (jobs_take(&jobs, NULL, &task)) {
 		for (size_t i = 0; i < task.piece.range_count; i++)
 			for (uint32_t block = task.piece.ranges[i].first; block < task.piece.ranges[i].end;
 			     block++)
 				times[block]++;
 		assert_true(times[0] && times[899]);
-		jobs_complete(&jobs, &task, &(struct fetch_result){ .bytes = 1 }, 1, 2);
+		jobs_complete(&jobs, &task,
+		              &(struct fetch_result){ .has_use_for_more = true,
+		                                      .pace = profile_pace(&(struct profile){ 0 }) },
+		              1, 2);
 	}
 	for (uint32_t block = 0; block < sizeof times; block++)
 		assert_int_equal(times[block],
@@ -84,7 +88,7 @@ static void workers_thin_out_ahead_of_the_host_and_return_when_it_is_near(void *
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(a_folder_is_crowded_only_if_its_lookups_overlap),
+		cmocka_unit_test(a_folder_admits_many_lookups_only_if_they_overlap),
 		cmocka_unit_test(pieces_cover_each_block_once_and_start_at_both_ends),
 		cmocka_unit_test(workers_thin_out_ahead_of_the_host_and_return_when_it_is_near),
 	};

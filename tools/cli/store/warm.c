@@ -68,7 +68,9 @@ static struct pool *widen(struct pool *narrow, const struct settings *settings)
 
 	for (job_id job = 1; job <= pool_job_count(narrow); job++) {
 		struct job_report report = pool_report(narrow, job, false);
-		struct step step = { .op = report.op, .ranges = { &everything, report.op >= OP_OPEN } };
+		struct step step = { .op = report.op,
+			             .trust = report.trust,
+			             .ranges = { &everything, report.op >= OP_OPEN } };
 
 		if (!pool_add(wide, report.path, &step, wide, true))
 			die("out of memory");
@@ -81,8 +83,12 @@ static int list_files(struct pool *pool, char terminator)
 {
 	struct file_list list = { terminator };
 
-	for (job_id job = 1; job <= pool_job_count(pool); job++)
-		file_list_add(&list, pool_report(pool, job, false).path);
+	for (job_id job = 1; job <= pool_job_count(pool); job++) {
+		struct job_report report = pool_report(pool, job, false);
+
+		if (report.outcome != JOB_DECLINED)
+			file_list_add(&list, report.path);
+	}
 	return file_list_finish(&list) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
@@ -92,13 +98,13 @@ static int fetch_files(struct pool *pool, uint64_t budget, bool quiet)
 	struct groups paths = { 0 },
 	              files = { 0 }; /* programs that use different parts of a file each have a job */
 
-	pool_start(pool);
+	pool_fetch_all(pool);
 	while (!pool_wait(pool, 60 * SECOND))
 		continue;
 	for (job_id job = 1; job <= pool_job_count(pool); job++) {
 		struct job_report report = pool_report(pool, job, false);
 
-		if (!report.started)
+		if (report.outcome == JOB_NOT_BEGUN)
 			die("cannot start a worker; 'fprefetch doctor' checks the system");
 		groups_get(&paths, report.path);
 		if (report.bytes)
