@@ -1,7 +1,7 @@
 project(
   'fprefetch',
   'c',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 0.56',
   # Without dpkg-dev, Meson would choose lib64, which Debian's loader does not search.
