@@ -203,6 +203,7 @@ static int fill_draft(struct draft *draft, struct allocator *allocator)
 	const struct launch *launch = draft->launch;
 	const struct identity *identity = launch->identity;
 	const struct forecast *forecast = launch->forecast;
+	bool entered = launch_is_entered(launch);
 
 	draft->files = allocate(allocator,
 	                        (launch->touch_count + forecast->support.file_count) * sizeof *draft->files);
@@ -228,7 +229,8 @@ static int fill_draft(struct draft *draft, struct allocator *allocator)
 
 		if (path && (file == PROGRAM_FILE || !heritage_includes(&draft->heritage, file)))
 			draft->files[draft->count++] = (struct placed){ touch->order << HEIR_BITS, file };
-		if (path && touch->seen)
+		if (path &&
+		    (touch->seen || !entered)) /* or all launches of a static program would seem alike */
 			draft->header.digest += text_hash(path, strlen(path), 0);
 	}
 	int error = place_inherited(draft, allocator);

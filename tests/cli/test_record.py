@@ -87,6 +87,28 @@ def test_warm_goes_from_a_script_into_its_static_child(studio, scatter):
     studio.assert_warms(script, scatter.small)
 
 
+# Like `app migrate; exec app serve` in the shell of a musl system.
+STARTER = """
+#include <sys/wait.h>
+#include <unistd.h>
+
+int main(int argc, char **argv)
+{
+    if (!fork())
+        return close(0) + execl(argv[1], argv[1], "--rest", argv[2], NULL);
+    wait(NULL);
+    return execv(argv[1], argv + 1);
+}
+"""
+
+
+def test_a_static_program_that_is_started_twice_is_fetched_for_both_times(studio, scatter):
+    command = studio.stage.compile("starter", STARTER, "-static"), scatter.build("static"), scatter.folder
+    studio.record(*command)
+    studio.assert_warms(command[0], scatter.small)
+    studio.assert_run_fetches(command, scatter.small)
+
+
 def test_what_the_command_writes_or_may_not_touch_is_not_learned(studio):
     kept, excluded = studio.stage.data[:2]
     studio.record("sh", "-c", f"cd {studio.home}; echo >made; read a <made; read a <{kept}; read a <{excluded}; :",

@@ -116,3 +116,13 @@ def test_a_recording_replaces_what_was_known_of_its_command(tmp_path):
         mixed.start([], mixed.plain[number:number + 1])
     mixed.record(mixed.hidden[20:], [])
     assert mixed.warmed() == mixed.hidden[20:]
+
+
+def test_surveys_of_a_static_program_add_to_its_recording(tmp_path):
+    mixed = Mixed(tmp_path, "-static")
+    mixed.record(mixed.hidden, [])
+    mixed.linger = 100_000
+    for number in range(ROUNDS):
+        mixed.start(mixed.hidden, mixed.plain[number:number + 1], way="run")
+    assert mixed.latest(mixed.hidden) == list(map(str, mixed.hidden))
+    assert set(mixed.hidden) <= set(mixed.warmed())

@@ -10,6 +10,7 @@
 #include <search.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 
 /* Descriptors are duplicated, inherited and passed around, so reads are matched to opens by their file. */
 struct opened_file {
@@ -28,6 +29,8 @@ struct recording {
 	bool *through_glibc;  /* by file */
 	size_t file_capacity; /* of that */
 	bool cold;
+	struct recording *adopter; /* a parent whose launch is to have these paths too */
+	uint64_t order_in_adopter;
 };
 
 uint64_t recording_news;
@@ -163,6 +166,56 @@ static struct recording *recording_new(const char *program, pid_t pid, const str
 	return recording_hold(recording);
 }
 
+/*
+ * A program that the library cannot enter is fetched for only through its parent's step, and a path has one
+ * step. So in `app migrate; app serve` the second launch needs its parent to take on its paths.
+ */
+static bool needs_adopting(const struct recording *parent, const struct execution *execution)
+{
+	const struct path_table *paths = &parent->launch.forecast->model.paths;
+	const struct touch *step = launch_touch(
+	        &parent->launch, path_table_find(paths, execution->executed, strlen(execution->executed)));
+
+	return !text_after(path_base_name(execution->loader), "ld-linux") &&
+	       (parent->adopter || !step->child ||
+	        !signature_same_command(step->child_command, &execution->command));
+}
+
+static uint64_t latest_order(const struct launch *launch)
+{
+	uint64_t order = 0;
+
+	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++)
+		order = MAX(order, launch->touches[file].order);
+	return order;
+}
+
+static void adopt_file(struct launch *parent, const struct launch *child, file_id file, uint64_t order)
+{
+	const struct touch *touch = launch_touch(child, file);
+	struct ranges ranges = touch_ranges(touch);
+	file_id copy = touch_is_learned(touch)
+	                       ? launch_add_unseen(parent, launch_path(child, file), touch->op, order)
+	                       : NO_FILE;
+
+	for (size_t i = 0; copy && i < ranges.count; i++)
+		launch_add_range(parent, copy, (uint64_t)ranges.items[i].first * RANGE_BLOCK,
+		                 (uint64_t)ranges.items[i].end * RANGE_BLOCK);
+}
+
+static void hand_to_adopter(const struct recording *recording)
+{
+	const struct launch *child = &recording->launch;
+	struct launch *parent = &recording->adopter->launch;
+	uint64_t order = recording->order_in_adopter;
+
+	if (child->trust > parent->trust)
+		return;
+	adopt_file(parent, child, PROGRAM_FILE, ++order);
+	for (size_t i = 0; i < child->access_count; i++)
+		adopt_file(parent, child, child->accesses[i].file, ++order);
+}
+
 struct recording *recording_after_exec(struct recording *previous, pid_t pid,
                                        const struct execution *execution, const struct settings *settings)
 {
@@ -185,6 +238,10 @@ struct recording *recording_after_exec(struct recording *previous, pid_t pid,
 	uint64_t order = launch_touch(&recording->launch, PROGRAM_FILE)->order;
 	launch_add_unseen(&recording->launch, execution->interpreter, OP_LOAD, ++order);
 	launch_add_unseen(&recording->launch, execution->loader, OP_LOAD, ++order);
+	if (previous && needs_adopting(previous, execution)) {
+		recording->adopter = recording_hold(previous);
+		recording->order_in_adopter = latest_order(&previous->launch);
+	}
 	return recording;
 }
 
@@ -229,6 +286,9 @@ void recording_release(struct recording *recording)
 	if (!recording || --recording->references)
 		return;
 	save(recording);
+	if (recording->adopter)
+		hand_to_adopter(recording);
+	recording_release(recording->adopter);
 	munmap(recording->launch.recorder, RECORDER_SIZE);
 	arena_release(&recording->arena);
 	tdestroy(recording->opened_files, free);
