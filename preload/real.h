@@ -1,20 +1,8 @@
 /* The next definition of each wrapped function: libc's, or that of another preloaded library. */
 #pragma once
 
+#include "preload/functions.h"
 #include "preload/symbols.h"
-
-enum real_function {
-#define WRAP(type, name, ...) REAL_##name,
-#define EXIT(name) REAL_##name,
-#define IN_ASSEMBLY(name) REAL_##name,
-#define EXEC_LIST(...)
-#include "preload/wrappers.def"
-#undef WRAP
-#undef EXIT
-#undef IN_ASSEMBLY
-#undef EXEC_LIST
-	REAL_COUNT
-};
 
 extern void *real_functions[REAL_COUNT];
 

@@ -4,6 +4,7 @@
 #include "preload/stand_ins.h"
 
 #include "prefetch/base/sys.h"
+#include "preload/symbols.h"
 
 #include <limits.h>
 #include <linux/futex.h>
@@ -20,7 +21,7 @@ enum { STAT_VERSION = 0 };
 #endif
 
 /* All of these take integers and pointers alone, which a variadic call passes in the same way. */
-#define NEXT(name) ((long (*)(long, ...))real_function(REAL_##name))
+#define NEXT(name) ((long (*)(long, ...))symbols_find_next(#name, CURRENT_VERSION))
 
 static int own_stat(const char *path, void *status)
 {
