@@ -89,7 +89,7 @@ static const char *read_string(const struct image *image, uint64_t offset)
 
 /* The symbols and relocations, which follow the headers, the data that they apply to, and the code that every
  * object runs. */
-static struct ranges find_ranges(const struct image *image)
+static struct ranges find_ranges(const struct image *image, bool with_code)
 {
 	static const int64_t tables[][2] = { { DT_STRTAB, DT_STRSZ },
 		                             { DT_RELA, DT_RELASZ },
@@ -115,6 +115,9 @@ static struct ranges find_ranges(const struct image *image)
 			range_builder_add(&builder, image->allocator, segment->p_offset,
 			                  MIN(segment->p_offset + segment->p_filesz,
 			                      data->p_offset + data->p_filesz + DATA_BEYOND_RELRO));
+		else if (segment->p_type == PT_LOAD && segment->p_flags & PF_X && with_code)
+			range_builder_add(&builder, image->allocator, segment->p_offset,
+			                  segment->p_offset + segment->p_filesz);
 	for (size_t i = 0; i < ARRAY_LENGTH(functions); i++) {
 		uint64_t start = find_table(image, functions[i]);
 
@@ -153,7 +156,7 @@ bool elf_read(int fd, bool reads_ahead, struct allocator *allocator, struct elf_
 
 	if (!read_headers(&image))
 		return false;
-	*ret = (struct elf_object){ find_ranges(&image),
+	*ret = (struct elf_object){ find_ranges(&image, false), find_ranges(&image, true),
 		                    .needed = allocate(allocator, MAX_NEEDED * sizeof *ret->needed) };
 
 	uint64_t strings = find_table(&image, DT_STRTAB);

@@ -8,7 +8,7 @@
 enum { MAX_NEEDED = 256 /* libraries of one object; the rest are left to the loader */ };
 
 struct elf_object {
-	struct ranges ranges;
+	struct ranges ranges, with_code;
 	const char *rpath, *runpath; /* NULL if it has none */
 	const char **needed;
 	size_t needed_count;

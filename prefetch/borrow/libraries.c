@@ -2,6 +2,10 @@
  * Searches as ld.so(8) does, so it opens only what the loader is about to. Subfolders for particular
  * processors are passed over, and so are folders spelt with any token but $ORIGIN.
  *
+ * What the loader reads is certain. The code of the executable and of the libraries that it names is a
+ * gamble: start-ups read 60 to 80% of it, counting what the kernel reads around each fault. So it is fetched
+ * only up to a share of the certain bytes, in the order of the search.
+ *
  * The lock guards the arena and the list, and is never held over a file operation. An object is written by
  * the one thread that took it, until it is `done`.
  */
@@ -23,6 +27,7 @@
 enum {
 	MAX_THREADS = 8,    /* each spends about six round trips on a library */
 	MAX_OBJECTS = 1024, /* the largest programs have a few hundred */
+	CODE_PERCENT = 75,  /* of the certain bytes. If a quarter goes unused, that adds 12% to a launch */
 };
 
 struct object {
@@ -41,6 +46,7 @@ struct libraries {
 	const struct elf_cache *cache;
 	struct object objects[MAX_OBJECTS];
 	size_t count, begun;
+	uint64_t certain_bytes, code_bytes;
 	unsigned threads, max_threads;
 	bool reads_ahead; /* unless the user has set a budget, which only the pool can keep to */
 	bool stopped;
@@ -162,6 +168,7 @@ static void work(void *argument)
 			libraries->cache = elf_cache_read(&libraries->allocator);
 		lock_acquire(&libraries->lock);
 		object->done = true;
+		libraries->certain_bytes += ranges_cost(object->elf.ranges, object->size);
 		for (size_t i = 0; found && i < object->elf.needed_count; i++)
 			add_needed(libraries, object, object->elf.needed[i]);
 	}
@@ -190,20 +197,40 @@ struct libraries *libraries_start(const char *executable, const char *library_pa
 	return libraries;
 }
 
+/* Returns false if that depends on objects that are still to be found. */
+static bool choose_ranges(struct libraries *libraries, const struct object *object, struct ranges *ret)
+{
+	uint64_t code = ranges_outside(object->elf.with_code, object->elf.ranges) * RANGE_BLOCK;
+
+	*ret = object->size > SMALL_FILE_SIZE ? object->elf.ranges : (struct ranges){ 0 };
+	if (!ret->count || !code || (object->needed_by && object->needed_by->needed_by))
+		return true;
+	if (libraries->code_bytes + code > libraries->certain_bytes / 100 * CODE_PERCENT)
+		return !libraries->threads;
+	libraries->code_bytes += code;
+	*ret = object->elf.with_code;
+	return true;
+}
+
 const char *libraries_take(struct libraries *libraries, struct step *ret)
 {
 	const char *path = NULL;
+	bool undecided = false;
 
 	lock_acquire(&libraries->lock);
 	for (struct object *object = libraries->objects;
 	     !path && object < libraries->objects + libraries->begun; object++) {
-		if (!object->done || object->reported)
+		bool is_direct = object->needed_by == libraries->objects;
+
+		if (!object->done || object->reported ||
+		    (undecided && is_direct && object->size > PREFIX_SIZE))
 			continue;
-		object->reported = true;
-		path = object->path;
-		*ret = (struct step){ .size = object->size, .op = OP_LOAD, .unseen = true };
-		if (object->size > SMALL_FILE_SIZE)
-			ret->ranges = object->elf.ranges;
+		*ret = (struct step){
+			.size = object->size, .op = OP_LOAD, .unseen = true, .opened_at_once = true
+		};
+		object->reported = choose_ranges(libraries, object, &ret->ranges);
+		undecided |= !object->reported;
+		path = object->reported ? object->path : NULL;
 	}
 	lock_release(&libraries->lock);
 	return path;
