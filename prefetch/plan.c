@@ -96,6 +96,15 @@ static struct forecast *load_child(struct plan *plan, const char *stored, const 
 	return child;
 }
 
+/* A host's touches steer what is borrowed, so a confined one must not gain the trust of the lender. */
+static job_id add_job(struct plan *plan, const char *path, struct step step, enum origin origin,
+                      bool take_over)
+{
+	if (origin != ORIGIN_OWN)
+		step.trust = MAX(step.trust, plan->launch->trust);
+	return pool_add(plan->pool, path, &step, plan, take_over);
+}
+
 static void add_descent(struct plan *plan, const struct forecast *child, file_id file, enum origin origin)
 {
 	char buffer[PATH_MAX];
@@ -105,11 +114,12 @@ static void add_descent(struct plan *plan, const struct forecast *child, file_id
 	                                                plan->descent_capacity, plan->descent_count + 1))
 		return;
 
-	job_id job = pool_add(plan->pool, path, &child->expected[file].step, plan, false);
+	if (path == buffer)
+		origin = ORIGIN_RELOCATED;
+	job_id job = add_job(plan, path, child->expected[file].step, origin, false);
 	if (job)
 		plan->descents[plan->descent_count++] =
-		        (struct descent){ job, child->foreseen[file],
-			                  path == buffer ? ORIGIN_RELOCATED : origin };
+		        (struct descent){ job, child->foreseen[file], origin };
 }
 
 struct spawn {
@@ -178,7 +188,7 @@ static bool queue(struct plan *plan, const struct offer *offer)
 	guess->op = offer->step->op;
 	guess->executed = offer->step->child && offer->file != PROGRAM_FILE;
 	guess->origin = offer->origin;
-	guess->job = pool_add(plan->pool, path, offer->step, plan, true);
+	guess->job = add_job(plan, path, *offer->step, offer->origin, true);
 	plan->queued++;
 	if (!offer->child)
 		return true;

@@ -237,7 +237,8 @@ int index_write(int store, struct index *index)
 
 		text_copy(next->name, sizeof next->name, entry->name);
 		next->count = MIN(entry->count, quota);
-		next = mempcpy(next + 1, entry->keys, next->count * sizeof(index_key));
+		memcpy(next + 1, entry->keys, next->count * sizeof(index_key));
+		next = (void *)((index_key *)(next + 1) + next->count);
 	}
 	*header = (struct model_header){ .version = INDEX_VERSION,
 		                         .size = size,
