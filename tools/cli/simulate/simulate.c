@@ -287,9 +287,7 @@ static void compare_predictors(struct request *request, char *const *paths, size
 		findings_print_text(&findings);
 	if (request->page && !is_standard_output(request->page)) {
 		print_trace_summary(&trace, stdout);
-		fputs("Wrote the page to ", stdout);
-		print_text(stdout, request->page);
-		putchar('\n');
+		html_announce(request->page);
 	}
 	simulation_free(simulation);
 	trace_free(&trace);
