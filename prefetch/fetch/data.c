@@ -1,7 +1,5 @@
 #include "prefetch/fetch/data.h"
 
-#include "prefetch/fetch/fetcher.h"
-
 #include <sys/param.h>
 
 enum {

@@ -1,7 +1,6 @@
 #include "prefetch/fetch/io.h"
 
 #include "prefetch/fetch/data.h"
-#include "prefetch/fetch/fetcher.h"
 
 #include <sys/param.h>
 #include <sys/sysmacros.h>
@@ -153,23 +152,4 @@ void fetch_contents(struct fetcher *fetcher, const struct piece *piece, struct f
 	}
 	if (!piece->has_more || !result->has_use_for_more)
 		fetcher_close(fetcher);
-}
-
-bool fetch_would_wait(struct storage *storage, const struct piece *piece)
-{
-	struct fetcher fetcher = { storage };
-	bool waited = fetch_lookup(&fetcher, piece).waited;
-
-	if (!waited && piece->op >= OP_OPEN && LOAD(storage->budget.left) &&
-	    fetcher_may_open(&fetcher, piece, &(struct fetch_result){ 0 })) {
-		uint64_t end =
-		        piece->range_count ? (uint64_t)piece->ranges[0].end * RANGE_BLOCK : PREFIX_SIZE;
-
-		fetcher_open(&fetcher);
-		struct reader reader = { fetcher.fd, storage->sink };
-		reader_limit_readahead(&reader);
-		waited = missed(reader_read(&reader, MIN(end, fetcher.status.st_size) - 1, 1));
-	}
-	fetcher_close(&fetcher);
-	return waited;
 }

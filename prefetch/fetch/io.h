@@ -1,67 +1,8 @@
 /* Brings one thing into the kernel's caches. Safe from many threads; any call may hang with its mount. */
 #pragma once
 
-#include "prefetch/base/notice.h"
-#include "prefetch/fetch/budget.h"
-#include "prefetch/fetch/reader.h"
-#include "prefetch/model/model.h"
-
-struct piece {
-	const char *path; /* the same pointer for all pieces of a file */
-	uint8_t op, trust;
-	uint8_t range_count; /* none: a small file whole, or a large one's prefix */
-	struct range ranges[MAX_PIECE_RANGES];
-	bool is_bulk; /* not the file's first piece */
-	bool has_more;
-	bool opened_at_once; /* the host does not ask for its attributes first */
-	bool looks_cold;     /* its folder's listing came from storage */
-
-	/* For a folder on the way to other paths. */
-	bool is_on_the_way;
-	uint32_t file_count; /* of the files wanted there */
-	const char *witness; /* one of them */
-};
-
-/* What fetches share. Start it zeroed, with a budget. */
-struct storage {
-	struct budget budget;
-	bool is_thorough; /* no file is left out because its neighbours were cached */
-	struct notices notices;
-	struct devices devices;
-	char sink[SINK_SIZE];
-};
-
-/* One worker's state. Start it zeroed, with the storage. It holds a file open from piece to piece. */
-struct fetcher {
-	struct storage *storage;
-
-	const char *path; /* NULL if the rest is void */
-	int handle, fd;
-	struct stat status;
-	struct device *device;
-	bool has_read;
-};
-
-struct fetch_result {
-	uint64_t bytes;        /* of data that came from storage */
-	uint64_t lookup_time;  /* in microseconds, if the lookup had to wait */
-	struct pace pace;      /* for the file's further pieces */
-	bool waited;           /* a lookup, listing or read went to storage */
-	bool saved;            /* and the host's will not have to */
-	bool asked;            /* a request went to the server, and the host will have to repeat it */
-	bool listed, was_cold; /* of a folder */
-	bool declined;         /* there is data, but it was left alone */
-	bool postponed;        /* though only for now */
-	bool retry;            /* what was postponed before may now be worth fetching */
-	bool has_use_for_more;
-};
+#include "prefetch/fetch/fetcher.h"
 
 /* A fetch has two steps, since many lookups in one folder may hinder each other where reads do not. */
 struct fetch_result fetch_lookup(struct fetcher *fetcher, const struct piece *piece);
 void fetch_contents(struct fetcher *fetcher, const struct piece *piece, struct fetch_result *result);
-
-/* Closes all that it holds. It may be used again. */
-void fetcher_close(struct fetcher *fetcher);
-
-/* Looks the path up, reads at most a byte, and returns whether that had to wait for storage. */
-bool fetch_would_wait(struct storage *storage, const struct piece *piece);

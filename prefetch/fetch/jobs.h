@@ -2,7 +2,7 @@
 #pragma once
 
 #include "prefetch/base/arena.h"
-#include "prefetch/fetch/io.h"
+#include "prefetch/fetch/fetcher.h"
 
 /* From 1 on; 0 is none. */
 typedef uint32_t job_id;
@@ -20,7 +20,7 @@ struct job {
 	bool held; /* looking it up would trigger an automount */
 	bool passed,
 	        overtaken; /* the host has been there; and before the workers, though they were at work */
-	bool begun, handed_out, probed;
+	bool begun, handed_out;
 	bool waited, declined, postponed;
 };
 

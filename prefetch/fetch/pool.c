@@ -4,6 +4,7 @@
 
 #include "prefetch/base/thread.h"
 #include "prefetch/fetch/claim.h"
+#include "prefetch/fetch/io.h"
 #include "prefetch/fetch/mounts.h"
 
 #include <sys/mman.h>
@@ -25,9 +26,6 @@ enum {
 	LINGER_ROUND = 20 * MILLISECOND,
 	LINGER_ROUNDS = 10,
 	CLAIM_INTERVAL = 100 * MILLISECOND, /* between tries, each of which costs a few threads */
-	PROBE_SPREAD = 32,
-	MAX_FULL_PROBE = 512,
-	SAMPLED_PROBES = 128,
 };
 
 struct pool {
@@ -37,7 +35,7 @@ struct pool {
 	uint32_t halts;
 	uint32_t allowance;
 	bool is_waiting; /* the latest fetch had to */
-	bool has_saved, started;
+	bool has_saved;
 
 	uint64_t name, next_claim;
 	uint32_t supplies;
@@ -339,12 +337,6 @@ void pool_wake(struct pool *pool)
 	pool_supply(pool);
 }
 
-void pool_start(struct pool *pool)
-{
-	STORE(pool->started, true);
-	pool_wake(pool);
-}
-
 void pool_fetch_all(struct pool *pool)
 {
 	STORE(pool->storage.is_thorough, true);
@@ -364,50 +356,6 @@ bool pool_has_saved(struct pool *pool)
 const struct notices *pool_notices(struct pool *pool)
 {
 	return &pool->storage.notices;
-}
-
-bool pool_has_started(struct pool *pool)
-{
-	return LOAD(pool->started);
-}
-
-bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ranges ranges)
-{
-	struct piece piece = { path, op, .range_count = ranges.count > 0 };
-
-	if (ranges.count)
-		piece.ranges[0] = ranges.items[ranges.count / 2];
-	return fetch_would_wait(&pool->storage, &piece);
-}
-
-static bool probe_job(struct pool *pool, job_id id, bool only_if_large)
-{
-	lock_acquire(&pool->lock);
-	struct job job = pool->jobs.items[id];
-	const char *path = pool->jobs.paths.texts[job.file];
-	bool worth_it =
-	        job.owner && !job.held && !job.probed && !LOAD(pool->halts) &&
-	        (!only_if_large || ranges_cost(job.ranges, job.ranges.count ? UINT64_MAX : 0) > PREFIX_SIZE);
-
-	pool->jobs.items[id].probed |= worth_it;
-	lock_release(&pool->lock);
-	return worth_it && pool_would_wait(pool, path, job.op, job.ranges);
-}
-
-/* In strides, so that the first few probes span the whole launch. A long one is sampled, but for its large
- * files. */
-bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm)
-{
-	size_t count = pool_job_count(pool), stride = howmany(count, PROBE_SPREAD), tried = 0;
-
-	for (size_t offset = 0; offset < stride; offset++)
-		for (size_t i = offset; i < count; i += stride) {
-			if (LOAD(*interrupt) != calm || thread_should_return())
-				return false;
-			if (probe_job(pool, count - i, ++tried > SAMPLED_PROBES && count > MAX_FULL_PROBE))
-				return true;
-		}
-	return false;
 }
 
 void pool_halt(struct pool *pool)

@@ -46,15 +46,6 @@ void pool_revive(struct pool *pool, job_id job, const void *owner);
  */
 void pool_follow(struct pool *pool, job_id reached);
 
-/* Tries one path on the calling thread, and returns whether that had to wait for storage. */
-bool pool_would_wait(struct pool *pool, const char *path, enum op op, struct ranges ranges);
-
-/*
- * Tries a sample of the jobs on the calling thread, and returns whether one had to wait for storage. It
- * gives up when `*interrupt` is no longer `calm`, and skips what it has tried before.
- */
-bool pool_probe(struct pool *pool, const uint32_t *interrupt, uint32_t calm);
-
 /*
  * Names the work by a hash. While a pool of that name in another process is fetching, this one is not. Only
  * the first name counts.
@@ -78,9 +69,6 @@ const struct notices *pool_notices(struct pool *pool);
 
 /* Like pool_wake, but every job is done, whatever it saves and whoever else is at it. */
 void pool_fetch_all(struct pool *pool);
-
-void pool_start(struct pool *pool);
-bool pool_has_started(struct pool *pool);
 
 /* Workers take no more jobs, until each halt has been undone. */
 void pool_halt(struct pool *pool);
