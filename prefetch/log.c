@@ -158,13 +158,12 @@ static bool is_under_way(const struct plan *plan, const struct guess *guess, con
 	return touch->size > SMALL_FILE_SIZE && !pool_report(plan->pool, guess->job, false).ended;
 }
 
-/* A job that was never begun is late only in a launch that had something to fetch. */
 static bool is_late(const struct batch *batch, file_id file)
 {
-	uint64_t ended = find_job(batch, file).ended;
+	struct job_report job = find_job(batch, file);
 
-	return ended ? ended > touch_time(batch->launch, launch_touch(batch->launch, file))
-	             : pool_has_saved(batch->plan->pool);
+	return job.ended ? job.ended > touch_time(batch->launch, launch_touch(batch->launch, file))
+	                 : job.started || job.overtaken;
 }
 
 /* Returns whether the outcome was certain enough to write. */

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from launches import libc
+from sample_app import LARGE_SIZE
 from scenarios import CONTAINER, HOSTS, rules, write_filter
 from support import COMMAND, fprefetch, require, require_program, run
 
@@ -103,6 +104,14 @@ def test_a_learned_script_is_healthy_until_excluded(sample_app):
     assert (result.returncode, program_notes(result)) == (0, [])
     assert "from 1 launch\n" in result.stdout
     assert "is excluded" in only_problem(sample_app.path, env={"FPREFETCH_EXCLUDE": "sample-*"})
+
+
+def test_times_each_device_by_its_largest_file(sample_app):
+    sample_app.learn()
+    sample_app.evict()
+    lines = findings(fprefetch("doctor", sample_app.child), "ok")
+    assert sample_app.cached() == {"a": 0, "b": 0, "c": 0, "large": LARGE_SIZE}
+    assert any(line.startswith(f"the storage of {sample_app.data}/large answers a small read in") for line in lines)
 
 
 def test_a_static_program_or_interpreter(tmp_path):

@@ -3,5 +3,6 @@ command_sources += files(
   'executable.c',
   'findings.c',
   'program.c',
+  'storage.c',
   'system.c',
 )

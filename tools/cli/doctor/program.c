@@ -3,37 +3,12 @@
 #include "prefetch/base/path.h"
 #include "tools/cli/common/display.h"
 #include "tools/cli/common/notices.h"
-#include "tools/cli/common/page_cache.h"
 #include "tools/cli/doctor/executable.h"
 #include "tools/cli/doctor/findings.h"
+#include "tools/cli/doctor/storage.h"
 
 #include <limits.h>
 #include <stdlib.h>
-
-enum { MAX_MOUNTS = 16 }; /* more than a program is spread over, and a bound on the time taken */
-
-struct mounts {
-	dev_t devices[MAX_MOUNTS];
-	size_t count;
-};
-
-/* Tries one file on each file system. */
-static void check_mount(struct mounts *seen, const char *path)
-{
-	struct stat status;
-
-	if (seen->count == MAX_MOUNTS || stat(path, &status) || !S_ISREG(status.st_mode) || !status.st_size)
-		return;
-	for (size_t i = 0; i < seen->count; i++)
-		if (seen->devices[i] == status.st_dev)
-			return;
-	seen->devices[seen->count++] = status.st_dev;
-	if (open_drops_cache(path))
-		diagnose(PROBLEM,
-		         "the mount that holds %s drops a file's cache at every open, so only lookups can "
-		         "gain; with FUSE, try the option kernel_cache",
-		         path);
-}
 
 static size_t launches_with(const struct model *model, enum notice notice)
 {
@@ -56,7 +31,7 @@ static enum finding weigh_notice(const struct model *model, enum notice notice)
 	return lasts && notice_hides_accesses(notice) ? PROBLEM : SETBACK;
 }
 
-static void check_model(const struct model_file *file, struct mounts *mounts)
+static void check_model(const struct model_file *file, struct samples *samples)
 {
 	const struct model *model = &file->model;
 	const struct stored_launch *latest = &model->launches[model->launch_count - 1];
@@ -71,14 +46,14 @@ static void check_model(const struct model_file *file, struct mounts *mounts)
 			         launches_with(model, notice), model->launch_count, launches,
 			         notice_meaning(notice));
 	for (struct step step; model_next_step(latest, &cursor, &step);)
-		if (step.op >= OP_OPEN && !path_is_pseudo(model->paths.texts[step.file]))
-			check_mount(mounts, model->paths.texts[step.file]);
+		if (step.op >= OP_OPEN)
+			samples_consider(samples, model->paths.texts[step.file]);
 }
 
 void examine_program(const struct models *models, const char *name)
 {
 	char *program = models_find_program(models, name), path[PATH_MAX];
-	struct mounts mounts = { 0 };
+	struct samples samples = { 0 };
 	struct model_file file;
 
 	if (!program) {
@@ -92,13 +67,14 @@ void examine_program(const struct models *models, const char *name)
 
 	models_read(models, program, &file);
 	examine_executable(program, launches_with(&file.model, NOTICE_NOT_ENTERED) < file.model.launch_count);
-	check_mount(&mounts, program);
+	samples_consider(&samples, program);
 	if (file.error == -ENOENT)
 		diagnose(NOTE, "it has no model yet, so its next launch only learns");
 	else if (file.error)
 		diagnose(NOTE, "its model cannot be used (%s)", model_file_state(&file));
 	else
-		check_model(&file, &mounts);
+		check_model(&file, &samples);
+	examine_storage(&samples);
 	model_file_release(&file);
 	free(program);
 }
