@@ -223,7 +223,7 @@ def linked_libc():
 def test_no_other_form_of_a_wrapped_function_is_missed():
     offered = {name for (name, _), (_, default) in versions(linked_libc()).items() if default}
     forms = {form.format(name) for name in table() for form in ("{}64", "__{}_2", "__{}_chk", "__{}64_chk")}
-    assert forms & offered <= set(table())
+    assert (forms & offered) - set(table()) == set()
 
 
 def test_only_libc_is_needed():
