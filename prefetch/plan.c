@@ -39,16 +39,9 @@ static int64_t first_credit(const struct forecast *forecast, bool wants_all)
 	return forecast->exact || wants_all ? INT64_MAX / 2 : FIRST_CREDIT;
 }
 
-bool path_is_off_limits(const char *path, const struct settings *settings,
-                        const struct automounts *automounts)
-{
-	return path_is_pseudo(path) || path_matches(path, settings->exclude) ||
-	       automounts_triggered_by(automounts, path);
-}
-
 static bool is_off_limits(const struct plan *plan, const char *path)
 {
-	return path_is_off_limits(path, plan->settings, &plan->automounts);
+	return path_is_pseudo(path) || path_matches(path, plan->settings->exclude);
 }
 
 static bool is_new_child(struct plan *plan, const char *program, const struct signature *command)
@@ -225,7 +218,29 @@ static bool accept_offer(void *context, const struct offer *offer)
 	if (!reserve_guess(plan, offer->file))
 		return false;
 	plan->guesses[offer->file].lent = true;
-	return queue(plan, offer);
+	if (!queue(plan, offer))
+		return false;
+	if (ARRAY_RESERVE(plan->forecast->model.paths.allocator, plan->lent_files, plan->lent_capacity,
+	                  plan->lent_count + 1))
+		plan->lent_files[plan->lent_count++] = offer->file;
+	return true;
+}
+
+/* A guess costs nothing if it was cached, or was dropped in time. Most failed lookups are cached. */
+static void review_lent(struct plan *plan)
+{
+	for (; plan->lent_reviewed < plan->lent_count; plan->lent_reviewed++) {
+		file_id file = plan->lent_files[plan->lent_reviewed];
+		const struct guess *guess = &plan->guesses[file];
+
+		if (!guess->job || guess->touched)
+			continue;
+		enum job_outcome outcome = pool_report(plan->pool, guess->job, false).outcome;
+		if (outcome == JOB_NOT_BEGUN && guess->released)
+			return;
+		if (outcome == JOB_NOT_BEGUN || outcome == JOB_CACHED)
+			borrower_forgive(plan->borrower, file);
+	}
 }
 
 static void withdraw(struct plan *plan, struct guess *guess)
@@ -343,6 +358,8 @@ static void drop_lent(struct plan *plan)
 
 static void borrow(struct plan *plan)
 {
+	review_lent(plan);
+
 	enum borrowing state = borrower_advance(plan->borrower);
 	unsigned changes = borrower_moves(plan->borrower)->changes;
 	const char *library;
@@ -385,7 +402,6 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 	};
 	if (!plan->guesses || !plan->children || !plan->walked || !plan->route)
 		return NULL;
-	automounts_load(&plan->automounts, allocator);
 	if (launch)
 		pool_name(pool, text_mix(text_hash(forecast->name, strlen(forecast->name),
 		                                   launch->identity->command.folder),
@@ -396,6 +412,9 @@ struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct
 	if (launch)
 		plan->borrower =
 		        borrower_new(forecast, settings, &launch->identity->command, accept_offer, plan);
+	if (launch) /* the programs that it started long ago are loaded by now */
+		plan->accesses_seen =
+		        launch->access_count - MIN(launch->access_count, MAX_UNFORESEEN_CHILDREN);
 	if (plan->borrower && !forecast->guide)
 		meet_program(plan, forecast->model.paths.texts[PROGRAM_FILE], true);
 	return plan;

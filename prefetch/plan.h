@@ -2,7 +2,6 @@
 #pragma once
 
 #include "prefetch/borrow/borrower.h"
-#include "prefetch/fetch/mounts.h"
 #include "prefetch/fetch/pool.h"
 #include "prefetch/observe/launch.h"
 
@@ -24,8 +23,7 @@ struct plan {
 	struct pool *pool;
 	const struct settings *settings;
 	const struct launch *launch; /* NULL if there is no host */
-	struct automounts automounts;
-	struct guess *guesses; /* by file; see plan_guess */
+	struct guess *guesses;       /* by file; see plan_guess */
 	size_t guess_capacity;
 
 	/* Jobs for the programs that this one will start. */
@@ -42,6 +40,8 @@ struct plan {
 	struct borrower *borrower;
 	struct libraries *libraries; /* while they are being looked for */
 	unsigned moves_adopted;      /* the count of changes that the route reflects */
+	file_id *lent_files;         /* in the order of their jobs */
+	size_t lent_count, lent_capacity, lent_reviewed;
 	size_t accesses_seen, unforeseen_children;
 	size_t queued; /* jobs, since plan_advance last returned */
 
@@ -56,10 +56,6 @@ struct plan {
 	unsigned strays, leaps;
 	bool lost, needs_walk, wants_all;
 };
-
-/* Whether the path must not even be looked up. */
-bool path_is_off_limits(const char *path, const struct settings *settings,
-                        const struct automounts *automounts);
 
 /* Walks from the program's start. `launch` is NULL if there is no host. Returns NULL without memory. */
 struct plan *plan_new(struct forecast *forecast, struct pool *pool, const struct settings *settings,

@@ -15,10 +15,10 @@
 #include <sys/param.h>
 
 enum {
-	MIN_AGREEMENT = 3,      /* files. Unrelated programs share one or two in a row all the time */
-	AGREEMENT_PER_FILE = 2, /* ahead */
-	MAX_WINDOW = 256,       /* files ahead: enough to keep every worker busy */
-	DEBT_SHARE = 8, /* one part in this many, which keeps a launch within 1.15 of its own requests */
+	MIN_AGREEMENT = 3, /* files. Unrelated programs share one or two in a row all the time */
+	MAX_WINDOW = 256,  /* files ahead: enough to keep every worker busy */
+	FILE_DEBT_SHARE = 4,
+	BYTE_DEBT_SHARE = 6,
 	FIRST_DEBT_FILES = 2, /* so that there is a start */
 	FIRST_DEBT_BYTES = 64 << 10,
 	HEAD_START_FILES = 512, /* for a program that has moved: what one with new arguments gets */
@@ -77,7 +77,7 @@ static bool has_account(struct borrower *borrower, file_id file)
 	                             (size_t)file + 1);
 }
 
-static void settle(struct borrower *borrower, file_id file, const struct step *step)
+void borrower_forgive(struct borrower *borrower, file_id file)
 {
 	struct account *account = &borrower->accounts[file];
 
@@ -85,6 +85,14 @@ static void settle(struct borrower *borrower, file_id file, const struct step *s
 		borrower->debt.files--;
 		borrower->debt.bytes -= account->owed_bytes;
 	}
+	account->owed = false;
+}
+
+static void settle(struct borrower *borrower, file_id file, const struct step *step)
+{
+	struct account *account = &borrower->accounts[file];
+
+	borrower_forgive(borrower, file);
 	if (!account->earned) {
 		borrower->earned.files++;
 		borrower->earned.bytes += step_bytes(step);
@@ -95,8 +103,8 @@ static void settle(struct borrower *borrower, file_id file, const struct step *s
 static struct amount credit(const struct borrower *borrower)
 {
 	struct amount most = {
-		FIRST_DEBT_FILES + borrower->earned.files / DEBT_SHARE + borrower->head_start.files,
-		FIRST_DEBT_BYTES + borrower->earned.bytes / DEBT_SHARE + borrower->head_start.bytes
+		FIRST_DEBT_FILES + borrower->earned.files / FILE_DEBT_SHARE + borrower->head_start.files,
+		FIRST_DEBT_BYTES + borrower->earned.bytes / BYTE_DEBT_SHARE + borrower->head_start.bytes
 	};
 
 	return (struct amount){ most.files - MIN(most.files, borrower->debt.files),
@@ -253,7 +261,7 @@ static void follow(struct borrower *borrower, const struct loan *loan, size_t in
 		                           loan->stops[i].step.unseen && !loan->stops[i].step.traced;
 		     i++)
 			offer(borrower, loan, i, FREE);
-		offer_ahead(borrower, loan, index + 1, agreement / AGREEMENT_PER_FILE, ON_CREDIT);
+		offer_ahead(borrower, loan, index + 1, agreement, ON_CREDIT);
 	}
 	if (borrower->moves.count && is_same_command(borrower, loan->lender, loan->guide))
 		offer_head_start(borrower, loan, index + 1);
@@ -315,8 +323,7 @@ static const struct loan *follow_best_loan(struct borrower *borrower, const char
 		for (const struct loan *loan = lender->loans; file && loan; loan = loan->next) {
 			if (!loan->places[file])
 				continue;
-			size_t agreement =
-			        loan_agreement(loan, loan->places[file] - 1, MAX_WINDOW * AGREEMENT_PER_FILE);
+			size_t agreement = loan_agreement(loan, loan->places[file] - 1, MAX_WINDOW);
 			if (best && agreement <= most)
 				continue;
 			best = loan;

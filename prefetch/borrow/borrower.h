@@ -43,6 +43,9 @@ const struct step *borrower_recall(const struct borrower *borrower, const char *
 /* Notes the host's first touch of a file. */
 void borrower_observe(struct borrower *borrower, file_id file);
 
+/* Tells that an offer cost nothing. */
+void borrower_forgive(struct borrower *borrower, file_id file);
+
 enum borrowing {
 	BORROWING_IDLE,
 	BORROWING_FOLLOWS,       /* the host's latest new file was in some stored launch */
