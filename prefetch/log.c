@@ -153,7 +153,7 @@ static bool is_under_way(const struct plan *plan, const struct guess *guess, con
 	if (!guess->job || !pool_is_fetching(plan->pool))
 		return false;
 	for (size_t i = guess->first_descent; i < guess->descent_end; i++)
-		if (!pool_report(plan->pool, plan->descents[i].job, false).ended)
+		if (!pool_report(plan->pool, plan->guesses.descents[i].job, false).ended)
 			return true;
 	return touch->size > SMALL_FILE_SIZE && !pool_report(plan->pool, guess->job, false).ended;
 }
@@ -202,9 +202,9 @@ static bool add_prediction(struct batch *batch, file_id file, bool last)
 		                  .event = "ahead",
 		                  .outcome = touch->child ? "used" : "wasted" };
 	for (size_t i = guess->first_descent; i < guess->descent_end; i++) {
-		line.prediction = &plan->descents[i].prediction;
-		line.origin = origin_names[plan->descents[i].origin];
-		add_job(batch, line, plan->descents[i].job, false);
+		line.prediction = &plan->guesses.descents[i].prediction;
+		line.origin = origin_names[plan->guesses.descents[i].origin];
+		add_job(batch, line, plan->guesses.descents[i].job, false);
 	}
 	return true;
 }
@@ -253,7 +253,7 @@ static void add_waits(struct batch *batch)
 
 void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool last)
 {
-	size_t guesses = plan ? plan->guess_capacity : 0;
+	size_t guesses = plan ? plan->guesses.capacity : 0;
 	struct batch batch = { log, launch, plan };
 
 	if (!ARRAY_RESERVE(launch->allocator, log->files, log->file_capacity,

@@ -6,10 +6,12 @@ prefetch_sources = files(
   'engine.c',
   'family.c',
   'heritage.c',
+  'guesses.c',
   'learn.c',
   'log.c',
   'log_writer.c',
   'plan.c',
+  'unforeseen.c',
   'waits.c',
 )
 subdir('base')

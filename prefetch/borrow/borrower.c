@@ -2,35 +2,23 @@
  * A borrowed route is followed as the kernel reads ahead: from the file that the host has just touched, and
  * the further the longer the stretch behind it that the host has touched too. That needs no position, so the
  * host may skip, jump back, mix lenders and run threads.
- *
- * What is offered and not yet touched is a debt, and the debt never exceeds a share of what has come true.
- * That bounds the waste of a whole launch, however often it is misled.
  */
 #include "prefetch/borrow/borrower.h"
 
 #include "prefetch/base/path.h"
 #include "prefetch/borrow/catalog.h"
+#include "prefetch/borrow/ledger.h"
 #include "prefetch/borrow/lender.h"
 
 #include <sys/param.h>
 
 enum {
-	MIN_AGREEMENT = 3, /* files. Unrelated programs share one or two in a row all the time */
-	MAX_WINDOW = 256,  /* files ahead: enough to keep every worker busy */
-	FILE_DEBT_SHARE = 4,
-	BYTE_DEBT_SHARE = 6,
-	FIRST_DEBT_FILES = 2, /* so that there is a start */
-	FIRST_DEBT_BYTES = 64 << 10,
-	HEAD_START_FILES = 512, /* for a program that has moved: what one with new arguments gets */
-	HEAD_START_BYTES = 32 << 20,
+	MIN_AGREEMENT = 3,   /* files. Unrelated programs share one or two in a row all the time */
+	MAX_WINDOW = 256,    /* files ahead: enough to keep every worker busy */
 	RECENT_TOUCHES = 16, /* those that choose among launches, and from which offers still make sense */
 	STRAYS_UNTIL_SEARCH = 3,  /* unknown files; fewer are a known program's input and output */
 	STRAYS_UNTIL_DROPPED = 8, /* in a row */
 	MAX_LOANS = 48,           /* each takes a millisecond for a thousand files */
-};
-
-struct amount {
-	uint64_t files, bytes;
 };
 
 struct borrower {
@@ -52,63 +40,12 @@ struct borrower {
 	size_t touch_count, touch_capacity, matched, followed;
 	size_t strays, strays_in_a_row;
 	bool awake;
-
-	struct account {
-		uint64_t owed_bytes;
-		bool owed, earned;
-	} * accounts; /* by the host's file */
-	size_t account_capacity;
-	struct amount earned, debt, head_start;
+	struct ledger ledger;
 };
 
 static const char *host_path(const struct borrower *borrower, file_id file)
 {
 	return borrower->forecast->model.paths.texts[file];
-}
-
-static uint64_t step_bytes(const struct step *step)
-{
-	return ranges_cost(step->ranges, step->size);
-}
-
-static bool has_account(struct borrower *borrower, file_id file)
-{
-	return file && ARRAY_RESERVE(borrower->allocator, borrower->accounts, borrower->account_capacity,
-	                             (size_t)file + 1);
-}
-
-void borrower_forgive(struct borrower *borrower, file_id file)
-{
-	struct account *account = &borrower->accounts[file];
-
-	if (account->owed) {
-		borrower->debt.files--;
-		borrower->debt.bytes -= account->owed_bytes;
-	}
-	account->owed = false;
-}
-
-static void settle(struct borrower *borrower, file_id file, const struct step *step)
-{
-	struct account *account = &borrower->accounts[file];
-
-	borrower_forgive(borrower, file);
-	if (!account->earned) {
-		borrower->earned.files++;
-		borrower->earned.bytes += step_bytes(step);
-	}
-	*account = (struct account){ .earned = true };
-}
-
-static struct amount credit(const struct borrower *borrower)
-{
-	struct amount most = {
-		FIRST_DEBT_FILES + borrower->earned.files / FILE_DEBT_SHARE + borrower->head_start.files,
-		FIRST_DEBT_BYTES + borrower->earned.bytes / BYTE_DEBT_SHARE + borrower->head_start.bytes
-	};
-
-	return (struct amount){ most.files - MIN(most.files, borrower->debt.files),
-		                most.bytes - MIN(most.bytes, borrower->debt.bytes) };
 }
 
 static void match(struct borrower *borrower, struct lender *lender, size_t first)
@@ -120,7 +57,7 @@ static void match(struct borrower *borrower, struct lender *lender, size_t first
 		if (!file)
 			continue;
 		lender->files[file].touched = true;
-		settle(borrower, borrower->touches[i], &lender->files[file].step);
+		ledger_settle(&borrower->ledger, borrower->touches[i], &lender->files[file].step);
 	}
 }
 
@@ -190,7 +127,7 @@ static bool offer(struct borrower *borrower, const struct loan *loan, size_t ind
 	const struct stop *stop = &loan->stops[index];
 	const struct path_table *paths = &loan->lender->model->paths;
 	struct lent_file *lent = &loan->lender->files[stop->step.file];
-	struct amount left = credit(borrower);
+	struct amount left = ledger_credit(&borrower->ledger);
 	char buffer[PATH_MAX];
 
 	if (lent->offered || (terms != FREE && (lent->touched || step_bytes(&stop->step) > left.bytes)))
@@ -203,7 +140,7 @@ static bool offer(struct borrower *borrower, const struct loan *loan, size_t ind
 	if (terms == IF_MOVED && !moved)
 		return true;
 	file_id file = path_table_add(&borrower->forecast->model.paths, path, strlen(path));
-	if (!has_account(borrower, file))
+	if (!ledger_open_account(&borrower->ledger, file))
 		return false;
 
 	bool descends = stop->step.child && (moved || loan->lender == borrower->same_program);
@@ -211,12 +148,8 @@ static bool offer(struct borrower *borrower, const struct loan *loan, size_t ind
 		              moved ? ORIGIN_RELOCATED : ORIGIN_BORROWED,
 		              descends ? paths->texts[stop->step.child] : NULL };
 	lent->offered = file;
-	if (borrower->accept(borrower->context, &made) && terms != FREE) {
-		borrower->accounts[file].owed = true;
-		borrower->accounts[file].owed_bytes = step_bytes(&stop->step);
-		borrower->debt.files++;
-		borrower->debt.bytes += step_bytes(&stop->step);
-	}
+	if (borrower->accept(borrower->context, &made) && terms != FREE)
+		ledger_charge(&borrower->ledger, file, &stop->step);
 	return true;
 }
 
@@ -230,7 +163,7 @@ static void offer_ahead(struct borrower *borrower, const struct loan *loan, size
 /* A program's own tree is no gamble: where it holds no such file, a guess costs a failed lookup. */
 static void offer_head_start(struct borrower *borrower, const struct loan *loan, size_t index)
 {
-	borrower->head_start = (struct amount){ HEAD_START_FILES, HEAD_START_BYTES };
+	borrower->ledger.has_head_start = true;
 	offer_ahead(borrower, loan, index, HEAD_START_FILES,
 	            loan->lender == borrower->same_program ? ON_CREDIT : IF_MOVED);
 }
@@ -243,7 +176,7 @@ static void settle_unseen(struct borrower *borrower, const struct loan *loan, si
 		file_id file = loan->lender->files[step->file].offered;
 
 		if (file)
-			settle(borrower, file, step);
+			ledger_settle(&borrower->ledger, file, step);
 	}
 }
 
@@ -410,6 +343,7 @@ struct borrower *borrower_new(struct forecast *forecast, const struct settings *
 			                       accept,
 			                       context,
 			                       .catalog = { settings, allocator, forecast->source },
+			                       .ledger = { allocator },
 			                       .moves = { .visited = { allocator } } };
 	return borrower;
 }
@@ -436,21 +370,30 @@ bool borrower_meet_interpreter(struct borrower *borrower, const char *path)
 	return is_lent(borrower, path) || add_other_lender(borrower, catalog_find(&borrower->catalog, path));
 }
 
-const struct step *borrower_recall(const struct borrower *borrower, const char *path)
+const struct step *borrower_recall(struct borrower *borrower, file_id file)
 {
 	for (const struct lender *lender = borrower->lenders; lender; lender = lender->next) {
-		const struct step *step = &lender->files[lender_find(lender, &borrower->moves, path)].step;
+		const struct step *step =
+		        &lender->files[lender_find(lender, &borrower->moves, host_path(borrower, file))].step;
 
-		if (step->op == OP_LOAD)
+		if (step->op == OP_LOAD && ledger_open_account(&borrower->ledger, file)) {
+			ledger_settle(&borrower->ledger, file, step);
 			return step;
+		}
 	}
 	return NULL;
 }
 
+void borrower_forgive(struct borrower *borrower, file_id file)
+{
+	ledger_forgive(&borrower->ledger, file);
+}
+
 void borrower_observe(struct borrower *borrower, file_id file)
 {
-	if (has_account(borrower, file) && ARRAY_RESERVE(borrower->allocator, borrower->touches,
-	                                                 borrower->touch_capacity, borrower->touch_count + 1))
+	if (ledger_open_account(&borrower->ledger, file) &&
+	    ARRAY_RESERVE(borrower->allocator, borrower->touches, borrower->touch_capacity,
+	                  borrower->touch_count + 1))
 		borrower->touches[borrower->touch_count++] = file;
 }
 

@@ -37,8 +37,8 @@ bool borrower_follow_namesake(struct borrower *borrower, uint64_t program_size);
 /* Reads the model of some launch that ran this interpreter. Returns whether there is one. */
 bool borrower_meet_interpreter(struct borrower *borrower, const char *path);
 
-/* How a model that has been read saw the file loaded; NULL if none did. */
-const struct step *borrower_recall(const struct borrower *borrower, const char *path);
+/* For a file that is sure to be loaded: how a model that has been read saw that happen, or NULL. */
+const struct step *borrower_recall(struct borrower *borrower, file_id file);
 
 /* Notes the host's first touch of a file. */
 void borrower_observe(struct borrower *borrower, file_id file);

@@ -2,6 +2,7 @@ prefetch_sources += files(
   'borrower.c',
   'catalog.c',
   'elf.c',
+  'ledger.c',
   'lender.c',
   'libraries.c',
   'moves.c',
