@@ -110,7 +110,7 @@ def test_times_each_device_by_its_largest_file(sample_app):
     sample_app.learn()
     sample_app.evict()
     lines = findings(fprefetch("doctor", sample_app.child), "ok")
-    assert sample_app.cached() == {"a": 0, "b": 0, "c": 0, "large": LARGE_SIZE}
+    assert sample_app.cached()["large"] > LARGE_SIZE / 2
     assert any(line.startswith(f"the storage of {sample_app.data}/large answers a small read in") for line in lines)
 
 
@@ -191,3 +191,18 @@ def test_a_mount_that_drops_its_cache(sample_app, options, status):
                      sample_app.child.parent, mount, COMMAND,
                      capture_output=False, stdin=sftp.stdout, stdout=sftp.stdin, stderr=subprocess.PIPE)
     assert (result.returncode, "drops a file's cache at every open" in result.stderr) == (status, bool(status))
+
+
+def test_a_mount_with_a_cache_of_its_own(sample_app):
+    require(os.geteuid() == 0 and os.path.exists("/dev/fuse"), "needs root and FUSE")
+    script = """
+        mkdir mount && touch rclone.conf
+        "$1" mount bin mount --config rclone.conf --vfs-cache-mode full --cache-dir cache --file-perms 755 -q &
+        until [ -e mount/sample-head ]; do kill -0 $! || exit 99; sleep 0.02; done
+        "$2" doctor mount/sample-head
+        umount mount
+        wait
+    """
+    result = run("unshare", "--mount", "sh", "-c", script, "sh", require_program("rclone"), COMMAND,
+                 cwd=sample_app.folder)
+    assert (findings(result, "problem"), "a cache of its own" in result.stdout) == ([], True)

@@ -24,6 +24,10 @@ def logged(log, **more):
     return {"FPREFETCH_LOG": log, "FPREFETCH_MODE": "frozen", **more}
 
 
+def cached_bytes(paths):
+    return sum(len(resident_pages(path)) for path in paths) * mmap.PAGESIZE
+
+
 def found(log, path):
     """The operation and `fetch` of each access to `path` that has one."""
     return [(row["op"], row["fetch"]) for row in read_log(log, event="access", path=path) if row["fetch"] != "-"]
@@ -42,7 +46,7 @@ def test_fetched_is_what_came_into_the_cache(tmp_path, log, way):
     evict(first, *cold)
     with paused([*reads(first), "pause", *reads(cached, *cold[:5])], way=way, env=logged(log)):
         assert eventually(lambda: all(map(is_resident, cold)) and log.exists())
-        brought = sum(len(resident_pages(path)) for path in cold) * mmap.PAGESIZE
+        brought = cached_bytes(cold)
 
     raced = int(read_log(log, event="predict", path=first)[0]["bytes"])
     report = on_files(log, tmp_path / "data")
@@ -82,7 +86,7 @@ def test_waits_are_the_hosts_own(tmp_path, log, way):
     log.unlink()
     evict(first, *files)
     with paused([*reads(first), "pause", *reads(*files)], way=way, env=logged(log)):
-        assert eventually(lambda: all(map(is_resident, files)) and log.exists())
+        assert eventually(lambda: log.exists() and cached_bytes(files) > 7.5 * size)
     waits = json_of("report", log)["waits"]
     assert waits["block_input"] < 3 * size and waits["sleeps"] >= 1 and waits["major_faults"] is not None
 

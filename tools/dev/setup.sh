@@ -23,6 +23,7 @@ test_packages=(
 	musl-tools
 	openssh-sftp-server
 	python3-pytest
+	rclone
 	sqlite3
 	sshfs
 	strace

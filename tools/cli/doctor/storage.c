@@ -8,6 +8,14 @@
 #include "tools/cli/common/page_cache.h"
 #include "tools/cli/doctor/findings.h"
 
+#include <sys/param.h>
+#include <sys/sysmacros.h>
+
+enum {
+	REREADS = 5,                /* the quickest counts, since any one may be held up by chance */
+	LOCAL_REREAD = MILLISECOND, /* to open a file and read a byte: rclone's cache takes about 0.2 ms */
+};
+
 void samples_consider(struct samples *samples, const char *path)
 {
 	struct sample *sample = samples->items;
@@ -42,16 +50,65 @@ static void print_speed(const struct sample *sample, const struct profile *profi
 		         plural(pace.streams));
 }
 
+struct type_search {
+	char device[32];
+	bool is_rclone;
+};
+
+/* ID PARENT MAJOR:MINOR ... - TYPE ... */
+static bool match_rclone(void *context, char *line)
+{
+	struct type_search *search = context;
+
+	search->is_rclone = strstr(line, search->device) && strstr(line, " - fuse.rclone ");
+	return !search->is_rclone;
+}
+
+/*
+ * Workers recognise a mount's own cache by how much slower the first read of a file is. One file cannot show
+ * that, since nothing evicts it from such a cache. So this goes by the mount's type and a reread's time.
+ */
+static bool has_own_cache(const struct sample *sample)
+{
+	struct type_search search = { "" };
+	uint64_t quickest = UINT64_MAX;
+
+	snprintf(search.device, sizeof search.device, " %u:%u ", major(sample->device),
+	         minor(sample->device));
+	sys_each_line("/proc/self/mountinfo", match_rclone, &search);
+	for (int i = 0; search.is_rclone && i < REREADS; i++) {
+		uint64_t start = sys_clock(CLOCK_MONOTONIC);
+		AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, sample->path, O_RDONLY, &(struct stat){ 0 });
+
+		sys(SYS_fadvise64, fd, 0, 0, POSIX_FADV_RANDOM);
+		if (sys(SYS_pread64, fd, &(char){ 0 }, 1, 0) == 1) {
+			uint64_t time = sys_clock(CLOCK_MONOTONIC) - start;
+
+			quickest = MIN(quickest, time);
+		}
+	}
+	return quickest < LOCAL_REREAD;
+}
+
+static enum retention find_retention(const struct sample *sample, const struct profile *profile)
+{
+	if (profile->retention == KEPT_BY_KERNEL || !open_drops_cache(sample->path))
+		return profile->retention;
+	return has_own_cache(sample) ? KEPT_BY_MOUNT : NOT_KEPT;
+}
+
 static void print_habits(const struct sample *sample, const struct profile *profile)
 {
-	if (profile->retention == NOT_KEPT ||
-	    (profile->retention == RETENTION_UNKNOWN && open_drops_cache(sample->path)))
-		diagnose(PROBLEM, "  it drops a file's cache at every open, so only lookups can gain; with "
-		                  "FUSE, try the option kernel_cache");
-	else if (profile->retention == KEPT_BY_MOUNT)
-		diagnose(FINE,
-		         "  it drops a file's pages at every open, but keeps the data in a cache of its own");
-	else if (profile->retention == KEPT_BY_KERNEL)
+	enum retention retention = find_retention(sample, profile);
+
+	if (retention == NOT_KEPT)
+		diagnose(PROBLEM, "  it drops a file's cache at every open, so unless it has one of its own, "
+		                  "only lookups can gain; "
+		                  "try the FUSE option kernel_cache, or rclone's --vfs-cache-mode full");
+	else if (retention == KEPT_BY_MOUNT)
+		diagnose(FINE, "  it drops a file's pages at every open, but gives them again quickly, as "
+		               "from a cache of its own");
+	else if (retention == KEPT_BY_KERNEL)
 		diagnose(FINE, "  fetched data stays in the page cache");
 	if (profile->opens_ask > 0)
 		diagnose(FINE, "  each open goes to a server, which no prefetching can spare");
