@@ -37,7 +37,7 @@ TRIALS = {
     "perl": Trial(PERL),
     "store": Trial(["/bin/true"], modes=("shim", "run"), home_on_nfs=True),
     "actimeo": Trial(WORKLOADS["python"], ("cold", "soon"), ("plain", "shim", "run"), ("3",), "actimeo=600"),
-    "ranks": Trial(PERL, ("cold",), ranks=RANKS),
+    "ranks": Trial(["/usr/bin/perl", "-e", "use File::Temp; use Pod::Usage"], ("cold",), ranks=RANKS),
 }
 
 

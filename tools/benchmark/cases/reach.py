@@ -76,7 +76,7 @@ def prepare(options: Options) -> Path:
     return tree
 
 
-def sample(tree: Path, program: Program, mode: str) -> Sample:
+def sample(tree: Path, program: Program, mode: str, show_misses: bool = False) -> Sample:
     with fresh() as stack:
         served(stack, "net", tree, ROOT, REQUEST_LOG)
         furnish(stack, ROOT, HOME)
@@ -84,7 +84,7 @@ def sample(tree: Path, program: Program, mode: str) -> Sample:
         if not (ROOT / program.leaves).exists():
             raise SystemExit(f"{program.way.command} did not start under {mode}: {done.output}")
         tally = tally_requests(done.pid)
-    if mode == "run":
+    if show_misses:
         say("left to the program: " + ", ".join(
             f"{path} {size >> 10} KiB" for path, size in tally.missed.most_common(MISSES_SHOWN)))
     return Sample(done.seconds, tally.total["requests"], tally.total["bytes"], "" if program.leaves else done.output,
@@ -101,7 +101,8 @@ def reach(options: Options) -> None:
     for name, program in options.chosen(STARTS).items():
         empty_home()
         sample(tree, program, program.learner)
-        row = take_turns(name, options.chosen_modes("cold", "run"), lambda mode: sample(tree, program, mode),
+        row = take_turns(name, options.chosen_modes("cold", "run"),
+                         lambda mode: sample(tree, program, mode, show_misses=mode == "run"),
                          options.runs, options.journal)
         shares = (typical(row, "run", detail(f"{what} ahead"), ".0%") for what in ("bytes", "lookups"))
         lines.append([name, program.learner, *shares, over([row], "run", "cold", sizes)])
