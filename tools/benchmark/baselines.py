@@ -8,12 +8,14 @@ import select
 import shutil
 import signal
 import struct
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 from cache import c_program, cached, digest
 from launches import Way, launch
+from samples import undisturbed
 from storage.emulated import BASELINES, ROOT, cold
 from storage.trees import main_tree, version
 from system import call, folder, sh
@@ -54,9 +56,15 @@ def record_plan(storage: str, way: Way) -> str:
 
 def replay(storage: str, way: Way) -> Way:
     """Threads replay a perfect recording of the launch beside it."""
+
+    def make(path: Path) -> None:
+        text, whole = undisturbed(lambda: record_plan(storage, way))
+        if not whole:
+            sys.exit("cannot record a launch for replay: its pages do not stay cached")
+        path.write_text(text)
+
     storage = RECORDED_ON.get(storage, storage)
-    plan = cached(f"plan-{digest(storage, way.command, way.env)}", digest(version(main_tree())),
-                  lambda path: path.write_text(record_plan(storage, way)))
+    plan = cached(f"plan-{digest(storage, way.command, way.env)}", digest(version(main_tree())), make)
     shutil.copy(plan, folder(BASELINES) / "plan")
     shutil.copy(c_program("replay"), BASELINES / "replay")
     return way.behind("/mnt/replay", str(REPLAY_THREADS), "/mnt/plan")

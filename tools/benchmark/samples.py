@@ -2,14 +2,18 @@
 
 import json
 import random
+import re
 import statistics
 import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Callable, Iterable, Optional
+from typing import Callable, Iterable, Optional, TypeVar
 
 from launches import Way, launch
 from system import say
+
+T = TypeVar("T")
+ATTEMPTS = 3
 
 # Gives the requests and the bytes served so far.
 Counter = Callable[[], tuple[int, int]]
@@ -40,6 +44,23 @@ def requests(samples: list[Sample]) -> list[float]:
 
 def sizes(samples: list[Sample]) -> list[float]:
     return [sample.size for sample in samples]
+
+
+def pages_reclaimed() -> int:
+    """By the machine as a whole. A cgroup's own limit does not count."""
+    counts = re.findall(r"^pgsteal_(?:kswapd|direct|proactive) (\d+)", Path("/proc/vmstat").read_text(), re.M)
+    return sum(map(int, counts))
+
+
+def undisturbed(measure: Callable[[], T]) -> tuple[T, bool]:
+    """Tries again if the kernel took cached pages away meanwhile. Also tells whether that succeeded."""
+    for _ in range(ATTEMPTS):
+        before = pages_reclaimed()
+        result = measure()
+        if pages_reclaimed() == before:
+            return result, True
+        say("the machine reclaimed cached pages during a launch")
+    return result, False
 
 
 def take_sample(root: Path, way: Way, count: Counter, then_warm: bool = False) -> Sample:
@@ -78,7 +99,10 @@ def take_turns(title: str, modes: Iterable[str], sample: Callable[[str], Sample]
     row: Row = {mode: [] for mode in modes}
     for _ in range(runs):
         for mode in random.sample(list(row), len(row)):
-            journal.add(row, title, mode, sample(mode))
+            taken, sound = undisturbed(lambda: sample(mode))
+            if not sound:
+                say(f"{title}, {mode}: keeping a disturbed sample")
+            journal.add(row, title, mode, taken)
     outputs = {each.output: mode for mode, samples in row.items() for each in samples}
     if len(outputs) > 1:
         sys.exit(f"{title}: the output differs between modes: {outputs}")
