@@ -1,10 +1,11 @@
 #include "prefetch/fetch/data.h"
 
 #include <sys/param.h>
+#include <sys/sysmacros.h>
 
 enum {
 	REREADS = 2,          /* the quicker counts, since any one may be held up by chance */
-	HEADS_PER_TRIAL = 32, /* on a mount that is believed to keep data, in case that belief is wrong */
+	HEADS_PER_TRIAL = 16, /* on a mount that is believed to keep data, in case that belief is wrong */
 };
 
 static struct reader make_reader(const struct fetcher *fetcher)
@@ -23,7 +24,8 @@ static bool was_cached(struct cost read, struct cost empty_read)
  * which pays only if the mount has a cache of its own. So a page is read, the file opened again, and the page
  * read again. Returns USELESS if this file is not worth fetching, and USEFUL if the page came from storage.
  */
-static enum usefulness try_retention(struct fetcher *fetcher, struct cost open, uint64_t offset)
+static enum usefulness try_retention(struct fetcher *fetcher, struct cost open, uint64_t offset,
+                                     struct cost *ret_first)
 {
 	struct reader reader = make_reader(fetcher);
 	struct device *device = fetcher->device;
@@ -50,6 +52,7 @@ static enum usefulness try_retention(struct fetcher *fetcher, struct cost open, 
 	else
 		cheap = profile_note_reread(&device->profile, open.time + first.time, quickest);
 	lock_release(&device->lock);
+	*ret_first = first;
 	return kept ? (first.sleeps > empty.sleeps ? USEFUL : UNTRIED) : cheap ? USEFUL : USELESS;
 }
 
@@ -99,8 +102,8 @@ static void decline_for_budget(struct storage *storage, struct fetch_result *res
 	result->declined = true;
 }
 
-/* `known_cold` says that a trial has already had to fetch some of it. */
-static void read_piece(struct fetcher *fetcher, const struct piece *piece, struct cost open, bool known_cold,
+/* `lead` has a time if a trial has already had to fetch the first page. */
+static void read_piece(struct fetcher *fetcher, const struct piece *piece, struct cost open, struct cost lead,
                        struct fetch_result *result)
 {
 	struct storage *storage = fetcher->storage;
@@ -108,7 +111,9 @@ static void read_piece(struct fetcher *fetcher, const struct piece *piece, struc
 	struct span spans[MAX_PIECE_RANGES];
 	uint64_t size = fetcher->status.st_size, wanted = make_spans(piece, size, UINT64_MAX, spans);
 	uint64_t granted = wanted ? budget_reserve(&storage->budget, wanted) : 0;
+	bool known_cold = lead.time;
 
+	reader.lead = lead;
 	if (granted < wanted)
 		decline_for_budget(storage, result);
 	if (!granted)
@@ -123,6 +128,9 @@ static void read_piece(struct fetcher *fetcher, const struct piece *piece, struc
 	uint64_t time = sys_clock(CLOCK_MONOTONIC) - start;
 
 	enum provenance provenance = reader_provenance(&reader, spans[0].start);
+	/* A disk's input is counted, so there a preemption is no sign. */
+	if (provenance == PERHAPS_FROM_STORAGE && major(fetcher->status.st_dev))
+		provenance = FROM_CACHE;
 	/* There every read sleeps, and only its time tells. That of a stream's later pieces does not. */
 	if (reader.profile.retention == KEPT_BY_MOUNT && !piece->is_bulk &&
 	    open.time + time < 2 * reader.profile.reread_time)
@@ -140,19 +148,12 @@ static void read_piece(struct fetcher *fetcher, const struct piece *piece, struc
 	result->has_use_for_more = granted == wanted;
 }
 
-static void postpone(struct fetcher *fetcher, struct fetch_result *result)
-{
-	if (device_profile(fetcher->device).retention == NOT_KEPT)
-		notices_add(&fetcher->storage->notices, NOTICE_MOUNT_DROPS_DATA);
-	result->declined = result->postponed = true;
-}
-
 static enum usefulness open_and_read(struct fetcher *fetcher, const struct piece *piece,
                                      struct fetch_result *result)
 {
 	struct device *device = fetcher->device;
 	enum usefulness trial = UNTRIED;
-	struct cost open = { 0 };
+	struct cost open = { 0 }, first = { 0 };
 
 	if (fetcher->fd < 0) {
 		open = fetcher_open(fetcher);
@@ -169,14 +170,15 @@ static enum usefulness open_and_read(struct fetcher *fetcher, const struct piece
 	if (!piece->is_bulk && needs_trial(device, open)) {
 		uint64_t offset = piece->range_count ? (uint64_t)piece->ranges[0].first * RANGE_BLOCK : 0;
 
-		trial = try_retention(fetcher, open, offset < (uint64_t)fetcher->status.st_size ? offset : 0);
+		trial = try_retention(fetcher, open, offset < (uint64_t)fetcher->status.st_size ? offset : 0,
+		                      &first);
 	}
 	struct profile profile = device_profile(device);
 	if (trial == USELESS && !profile_keeps_data(&profile)) {
-		postpone(fetcher, result);
-		return USELESS;
+		result->declined = result->postponed = true;
+		return POSTPONED;
 	}
-	read_piece(fetcher, piece, open, trial == USEFUL, result);
+	read_piece(fetcher, piece, open, trial == USEFUL ? first : (struct cost){ 0 }, result);
 	if (!result->bytes)
 		return USELESS;
 	return profile_keeps_data(&profile) || trial == UNTRIED ? USEFUL : PROMISING;
@@ -197,10 +199,11 @@ void fetch_data(struct fetcher *fetcher, const struct piece *piece, struct fetch
 	/* Next to a large file's data, one open more is nothing. */
 	if (!piece->is_bulk && !(keeps && (piece->has_more || storage->is_thorough)) &&
 	    !(gate = device_enter(device, keeps && result->was_cold))) {
-		postpone(fetcher, result);
+		result->declined = result->postponed = true;
 		return;
 	}
 	enum usefulness usefulness = open_and_read(fetcher, piece, result);
+	result->was_useless = gate && usefulness == USELESS;
 	if (gate)
 		result->retry = device_leave(device, gate, usefulness);
 	profile = device_profile(device);

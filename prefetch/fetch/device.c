@@ -21,8 +21,9 @@ enum {
 	FIRST_WIDTH = 4, /* opens at a time before any was of use: what a warm launch wastes on a mount */
 	FIRST_SAMPLE_GAP = 4,  /* files */
 	MAX_GAP_DOUBLINGS = 4, /* to 64 files, so that samples add a few percent to the host's own opens */
-	GATE_PATIENCE = 200 * MILLISECOND, /* a few round trips of a far link; a retreat waits this out */
-	MAX_GATE_WAITS = 1000,             /* in case the clock is refused */
+	GATE_PATIENCE =
+	        SECOND, /* beyond the first byte from a slow store, so that only a hung file outlasts it */
+	MAX_GATE_WAITS = 1000, /* in case the clock is refused */
 };
 
 struct device *devices_find(struct devices *devices, dev_t number)
@@ -67,6 +68,17 @@ struct profile device_profile(struct device *device)
 	struct profile profile = device->profile;
 	lock_release(&device->lock);
 	return profile;
+}
+
+bool devices_drop_data(struct devices *devices)
+{
+	bool any = false;
+
+	lock_acquire(&devices->lock);
+	for (size_t i = 0; i < devices->count; i++)
+		any |= device_profile(&devices->items[i]).retention == NOT_KEPT;
+	lock_release(&devices->lock);
+	return any;
 }
 
 static uint32_t width(const struct device *device, const struct gate *gate)
@@ -137,13 +149,16 @@ bool device_leave(struct device *device, struct gate *gate, enum usefulness usef
 	bool retry = false;
 
 	lock_acquire(&device->lock);
-	if (usefulness == USELESS && device->profile.opens_ask > 0) {
+	gate->has_postponed |= usefulness == POSTPONED;
+	if ((usefulness == USELESS || usefulness == POSTPONED) && device->profile.opens_ask > 0) {
 		gate->doubts += width(device, gate) > 0;
 	} else if (usefulness == PROMISING) {
 		gate->doubts = 0;
 	} else if (usefulness == USEFUL) {
+		/* Some of the postponed files may be cached still, so the gate opens only a little for them.
+		 */
 		retry = gate->has_postponed;
-		*gate = (struct gate){ .inside = gate->inside, .has_opened = true };
+		*gate = (struct gate){ .inside = gate->inside, .has_opened = !retry };
 	}
 	gate->inside--;
 	if (device->profile.opens_ask >= 0)

@@ -39,6 +39,9 @@ struct device *devices_find(struct devices *devices, dev_t number);
 /* Whether files on the device may be opened. `handle` is one of them. */
 bool devices_store_data(struct devices *devices, dev_t number, int handle);
 
+/* Whether, as far as is known by now, fetching data is of no use on some device. */
+bool devices_drop_data(struct devices *devices);
+
 /* A copy. */
 struct profile device_profile(struct device *device);
 
@@ -55,7 +58,13 @@ struct gate *device_enter(struct device *device, bool looks_cold);
 
 void device_note_open(struct device *device, bool asked);
 
-enum usefulness { UNTRIED, USELESS, PROMISING, USEFUL };
+enum usefulness {
+	UNTRIED,
+	USELESS,   /* the data was cached */
+	POSTPONED, /* it was left alone, since the mount does not seem to keep it */
+	PROMISING, /* the mount may keep it */
+	USEFUL,
+};
 
 /* Returns whether files that were turned away now deserve another try. */
 bool device_leave(struct device *device, struct gate *gate, enum usefulness usefulness);

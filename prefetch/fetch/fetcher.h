@@ -52,6 +52,7 @@ struct fetch_result {
 	bool listed, was_cold; /* of a folder */
 	bool declined;         /* there is data, but it was left alone */
 	bool postponed;        /* though only for now */
+	bool was_useless;      /* it stood for its neighbours, and was cached */
 	bool retry;            /* what was postponed before may now be worth fetching */
 	bool has_use_for_more;
 };

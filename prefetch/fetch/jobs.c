@@ -327,10 +327,14 @@ void jobs_looked_up(struct jobs *jobs, const struct task *task, uint64_t time)
 		folder->extra_lookups -= folder->extra_lookups > 0;
 }
 
-/* A sample that was of use speaks for the files around it, not for those of long before. */
+/* A sample that was of use speaks for the files since the last that was not. */
 static void retry_postponed(struct jobs *jobs, job_id sample)
 {
-	for (job_id id = sample > LOOKAHEAD ? sample - LOOKAHEAD : 1; id <= jobs->count; id++) {
+	job_id first = sample;
+
+	while (first > 1 && !jobs->items[first - 1].was_useless)
+		first--;
+	for (job_id id = first; id <= jobs->count; id++) {
 		struct job *job = &jobs->items[id];
 
 		if (!job->postponed)
@@ -363,6 +367,7 @@ void jobs_complete(struct jobs *jobs, const struct task *task, const struct fetc
 	job->waited |= result->waited;
 	job->declined |= result->declined;
 	job->postponed = result->postponed;
+	job->was_useless = result->was_useless;
 	job->bytes += result->bytes;
 	if (!--job->running && job->handed_out)
 		job->ended = end;

@@ -21,7 +21,7 @@ struct job {
 	bool passed,
 	        overtaken; /* the host has been there; and before the workers, though they were at work */
 	bool begun, handed_out;
-	bool waited, declined, postponed;
+	bool waited, declined, postponed, was_useless;
 };
 
 /* Start it zeroed, with jobs_init. Paths and ranges never move, while the arrays may. */

@@ -355,6 +355,8 @@ bool pool_has_saved(struct pool *pool)
 
 const struct notices *pool_notices(struct pool *pool)
 {
+	if (devices_drop_data(&pool->storage.devices))
+		notices_add(&pool->storage.notices, NOTICE_MOUNT_DROPS_DATA);
 	return &pool->storage.notices;
 }
 

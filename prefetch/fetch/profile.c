@@ -73,7 +73,7 @@ bool profile_note_reread(struct profile *profile, uint64_t first_time, uint64_t 
 	}
 	profile_vote(&profile->cheap_rereads, cheap);
 	profile->retention = profile->cheap_rereads >= CHEAP_REREADS_NEEDED ? KEPT_BY_MOUNT
-	                     : profile->cheap_rereads == -MAX_SCORE         ? NOT_KEPT
+	                     : profile->cheap_rereads < 0                   ? NOT_KEPT
 	                                                                    : RETENTION_UNKNOWN;
 	return cheap;
 }

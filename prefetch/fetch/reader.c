@@ -57,8 +57,8 @@ static void advise(struct reader *reader, struct span span)
 }
 
 /*
- * Waiting for the advice bounds the bytes in flight. Both ends of one advice come together, whatever the size
- * of a page. If they do not, and nor has what lies between them, this mount ignores advice.
+ * Waiting for the advice bounds the bytes in flight. The end and the middle of one advice come together,
+ * whatever the size of a page. If they do not, and nor has the rest, this mount ignores advice.
  */
 static bool await(struct reader *reader, struct span span)
 {
@@ -72,10 +72,10 @@ static bool await(struct reader *reader, struct span span)
 			continue;
 		}
 		bool end_waited = read_waits(reader, start + size - 1, 1);
-		bool start_waited = size > RANGE_BLOCK && read_waits(reader, start, 1);
-		bool ignored = start_waited && read_waits(reader, start, size);
+		bool middle_waited = size > RANGE_BLOCK && read_waits(reader, start + (size - 1) / 2, 1);
+		bool ignored = middle_waited && read_waits(reader, start, size);
 
-		any |= end_waited || start_waited;
+		any |= end_waited || middle_waited;
 		if (ignored || (end_waited && size == ADVICE_SIZE)) {
 			profile_vote(&reader->profile.ignores_advice, ignored);
 			UPDATE_PROFILE(reader->device,
@@ -88,9 +88,10 @@ static bool await(struct reader *reader, struct span span)
 /* Requests that miss the same compressed chunk at once each inflate it. So one page leads the way. */
 static void fetch_behind_lead(struct reader *reader, struct span span)
 {
-	struct cost lead = reader_read(reader, span.start, 1);
+	struct cost lead = reader->lead.time ? reader->lead : reader_read(reader, span.start, 1);
 	uint64_t start = sys_clock(CLOCK_MONOTONIC);
 
+	reader->lead.time = 0;
 	advise(reader, span);
 	if (await(reader, span) && waited(reader, lead)) {
 		uint64_t rest = sys_clock(CLOCK_MONOTONIC) - start;

@@ -17,6 +17,7 @@ struct reader {
 	char *sink; /* written by all workers, read by none */
 	struct device *device;
 	struct profile profile; /* as it was when the piece was begun */
+	struct cost lead;       /* of its first page, if that has just been read from storage */
 	bool slept, preempted, had_input;
 };
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from launches import WAYS, act, evict, eventually, is_resident, libc, make_files, paused, read_log, reads
-from scenarios import HOSTS
+from launches import WAYS, act, evict, eventually, is_resident, libc, make_files, paused, reads
+from mounts import mirrored, namespace, watching_reads
 from support import require
 
 
@@ -70,12 +70,17 @@ def test_terminal_is_not_opened(learned, way):
 @pytest.mark.parametrize("way", WAYS)
 def test_pseudo_file_is_not_read(learned, tmp_path, way):
     victim, prefetch = learned
-    pseudo, log = Path("/sys/class/net/lo/mtu"), tmp_path / "log"
-    require(pseudo.is_file() and pseudo.stat().st_size, "needs sysfs")
-    victim.unlink()
-    victim.symlink_to(pseudo)
-    prefetch(way, FPREFETCH_LOG=log)
-    assert [row["bytes"] for row in read_log(log, event="predict", path=victim)] == ["0"]
+    (tmp_path / "sys").mkdir()
+    with namespace(f"mount -t sysfs sysfs {tmp_path}/sys", "--net") as (root, _):
+        pseudo = root / tmp_path.relative_to("/") / "sys/class/net/lo/mtu"
+        assert pseudo.is_file() and pseudo.stat().st_size
+        victim.unlink()
+        victim.symlink_to(pseudo)
+        with watching_reads(pseudo) as were_read:
+            prefetch(way)
+            assert not were_read()
+            victim.read_text()
+            assert were_read()
 
 
 def test_access_time_of_an_own_file_stays(learned):
@@ -85,20 +90,6 @@ def test_access_time_of_an_own_file_stays(learned):
     prefetch("preload")
     assert victim.stat().st_atime == 1
     assert is_resident(victim)
-
-
-@contextlib.contextmanager
-def mirrored(folder, mount_point):
-    require((HOSTS / "mirror").exists() and os.access("/dev/fuse", os.R_OK | os.W_OK), "needs libfuse3 and /dev/fuse")
-    mount_point.mkdir()
-    with subprocess.Popen([HOSTS / "mirror", folder, mount_point]) as server:
-        try:
-            eventually(lambda: server.poll() is not None or mount_point.is_mount())
-            require(server.poll() is None, "needs leave to mount with FUSE")
-            yield server
-        finally:
-            server.send_signal(signal.SIGCONT)
-            server.terminate()
 
 
 def threads_waiting_for_fuse(pid):
@@ -115,9 +106,9 @@ def test_hung_mount_holds_up_no_host_that_leaves_it_alone(tmp_path, way, ending)
     names = [f"{number}" for number in range(8)]
     make_files(tmp_path / "far", *names)
     near, = make_files(tmp_path, "near")
-    with mirrored(tmp_path / "far", tmp_path / "mount") as server:
+    with mirrored(tmp_path / "far", tmp_path / "mount") as mirror:
         act(reads(near, *(tmp_path / "mount" / name for name in names)))
-        server.send_signal(signal.SIGSTOP)
+        mirror.server.send_signal(signal.SIGSTOP)
         evict(near)
         with paused(["pause", ending], way=way) as host:
             assert eventually(lambda: threads_waiting_for_fuse(fetching_process(host, way)))
