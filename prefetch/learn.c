@@ -80,10 +80,16 @@ bool learn_was_surprised(const struct launch *launch, bool cold)
 	return false;
 }
 
-/* A file that was fetched and then only looked up went unused too, as a source does once it is compiled. */
-static bool went_unused(const struct touch *touch, const struct step *step)
+/*
+ * A file that was fetched and then only looked up went unused too, as a source does once it is compiled. But
+ * that a library was loaded after its lookup shows only in a survey.
+ */
+static bool went_unused(const struct launch *launch, const struct step *step)
 {
-	return !touch_is_learned(touch) || (step->op >= OP_OPEN && touch->op < OP_OPEN);
+	const struct touch *touch = launch_touch(launch, step->file);
+	bool use_would_show = step->op == OP_OPEN || (step->op == OP_LOAD && launch->surveyed);
+
+	return !touch_is_learned(touch) || (use_would_show && touch->op < OP_OPEN);
 }
 
 bool learn_was_misled(const struct launch *launch)
@@ -97,7 +103,7 @@ bool learn_was_misled(const struct launch *launch)
 
 		if (heritage_includes(&heritage, file))
 			notices |= trust_to_notices(step->trust);
-		else if (forecast_foresaw(forecast, file) && went_unused(launch_touch(launch, file), step) &&
+		else if (forecast_foresaw(forecast, file) && went_unused(launch, step) &&
 		         (launch->surveyed || !step->unseen))
 			return true;
 	}
