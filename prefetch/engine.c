@@ -219,10 +219,11 @@ static void answer(struct recorder *recorder, uint32_t asked)
 	futex_wake(&recorder->answered);
 }
 
-static struct engine_wish finish(struct engine *engine, enum checkpoint_kind kind)
+static struct engine_status finish(struct engine *engine, enum checkpoint_kind kind)
 {
 	struct recorder *recorder = engine->recorder;
 	enum ending ending = LOAD(recorder->ending);
+	bool is_trusted = engine->launch.trust == TRUST_FULL;
 	bool halts = engine->pool && ending == ENDED_BY_RETREAT;
 
 	if (halts) {
@@ -240,6 +241,7 @@ static struct engine_wish finish(struct engine *engine, enum checkpoint_kind kin
 		pool_resume(engine->pool); /* for the other processes that share it */
 	STORE(recorder->finished, true);
 	answer(recorder, UINT32_MAX);
+	family_release(&engine->family);
 
 	/* The kernel frees it all in a moment, and the host would have to wait for this thread. */
 	if (!engine->inside || ending != ENDED_BY_EXIT) {
@@ -248,7 +250,7 @@ static struct engine_wish finish(struct engine *engine, enum checkpoint_kind kin
 		arena_release(&engine->arena);
 		sys(SYS_munmap, engine, sizeof *engine);
 	}
-	return (struct engine_wish){ .is_over = true };
+	return (struct engine_status){ .is_over = true, .is_trusted = is_trusted };
 }
 
 static bool startup_is_over(struct engine *engine, uint64_t now)
@@ -292,8 +294,11 @@ static void serve_request(struct engine *engine, uint32_t asked)
 {
 	struct recorder *recorder = engine->recorder;
 	uint64_t survey_end = EXCHANGE(recorder->survey_end, 0);
+	uint32_t hiding = EXCHANGE(recorder->hiding_pid, 0);
 	enum trust trust = LOAD(recorder->trust);
 
+	if (hiding && !engine->inside)
+		family_hold(&engine->family, hiding);
 	if (survey_end)
 		family_survey_owner(&engine->family, &engine->launch, LOAD(recorder->survey_start),
 		                    survey_end);
@@ -302,7 +307,7 @@ static void serve_request(struct engine *engine, uint32_t asked)
 	answer(recorder, asked);
 }
 
-struct engine_wish engine_step(struct engine *engine)
+struct engine_status engine_step(struct engine *engine)
 {
 	struct recorder *recorder = engine->recorder;
 	struct family *family = &engine->family;
@@ -330,7 +335,7 @@ struct engine_wish engine_step(struct engine *engine)
 			return finish(engine, ended ? CHECKPOINT_END : CHECKPOINT_VANISHED);
 		if (family->owner.pid)
 			checkpoint(engine, CHECKPOINT_PAUSE);
-		family->owner.pid = 0;
+		family_drop_owner(family);
 	}
 	if (has_request && !(ended && family->owner.pid))
 		serve_request(engine, asked);
@@ -355,6 +360,7 @@ struct engine_wish engine_step(struct engine *engine)
 		engine->next_checkpoint = now + (now - engine->born) + FIRST_CHECKPOINT;
 	}
 	/* A log needs its last outcomes, so that engine stays until the start-up is over. */
-	return (struct engine_wish){ .may_rest = silence > QUIET_TIME && !is_logging(engine),
-		                     .delay = MIN(MIN(BUSY_TICK + silence, IDLE_TICK), tasks_patience()) };
+	return (struct engine_status){ .is_trusted = engine->launch.trust == TRUST_FULL,
+		                       .may_rest = silence > QUIET_TIME && !is_logging(engine),
+		                       .delay = MIN(MIN(BUSY_TICK + silence, IDLE_TICK), tasks_patience()) };
 }

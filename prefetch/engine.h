@@ -12,11 +12,12 @@ struct engine;
 /* Given a pool, the engine shares it and looks at the host from outside. Given NULL, it is inside. */
 struct engine *engine_new(struct recorder *recorder, struct pool *shared);
 
-struct engine_wish {
-	bool is_over;   /* the engine is freed */
-	bool may_rest;  /* nothing is lost if the next step waits for the host's next event */
-	uint64_t delay; /* microseconds until the next step, unless the host rings sooner */
+struct engine_status {
+	bool is_over;    /* the engine is freed */
+	bool may_rest;   /* nothing is lost if the next step waits for the host's next event */
+	bool is_trusted; /* no process that writes to the recorder has given up any right */
+	uint64_t delay;  /* microseconds until the next step, unless the host rings sooner */
 };
 
 /* Does what there is to do now. Steps may be taken on any thread, one at a time. */
-struct engine_wish engine_step(struct engine *engine);
+struct engine_status engine_step(struct engine *engine);

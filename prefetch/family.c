@@ -5,34 +5,6 @@
 #include "prefetch/family.h"
 
 #include "prefetch/base/text.h"
-#include "prefetch/observe/survey.h"
-
-/* Columns of /proc/PID/stat, counted as proc(5) does. */
-enum {
-	STATE = 3,
-	MAJOR_FAULTS = 12,
-	THREADS = 20,
-	SIZE = 23,
-	RESIDENT,
-	CODE_START = 26,
-	CODE_END,
-	STACK_START
-};
-
-struct status {
-	char state;
-	uint64_t columns[STACK_START + 1];
-};
-
-static const char *process_path(uint32_t pid, const char *file, char ret[PROCESS_PATH_SIZE])
-{
-	struct text path = text_on(ret, PROCESS_PATH_SIZE);
-
-	text_add(&path, "/proc/");
-	text_add_number(&path, pid, 10, 1);
-	text_add(&path, file);
-	return ret;
-}
 
 /* The main thread may have ended, and taken its view of the memory along. */
 const char *family_owner_path(const struct family *family, const char *file, char ret[PROCESS_PATH_SIZE])
@@ -46,73 +18,32 @@ const char *family_owner_path(const struct family *family, const char *file, cha
 	return ret;
 }
 
-/* The name before the state may hold anything, even a newline, so the last line with a ')' counts. */
-static bool parse_status(void *context, char *line)
+static void drop(struct member *member)
 {
-	struct status *status = context;
-	const char *field = strrchr(line, ')');
-
-	if (!field || field[1] != ' ')
-		return true;
-	status->state = field[2];
-	for (int column = STATE; column <= STACK_START && (field = strchr(field, ' ')); column++) {
-		field++;
-		status->columns[column] = text_take_number(&field, 10);
-	}
-	return true;
+	if (member->is_held)
+		survey_close(&member->files);
+	*member = (struct member){ 0 };
 }
 
-static struct status read_status(const char *path)
+/* `pid` is how /proc names the member. */
+static unsigned update(struct member *member, uint32_t pid, struct process_status status, bool close)
 {
-	struct status status = { 0 };
+	struct process_status last = member->status;
 
-	sys_each_line(path, parse_status, &status);
-	return status;
-}
-
-/* SIZE RESIDENT FILE_PAGES ... */
-static bool parse_file_pages(void *pages, char *line)
-{
-	const char *field = strchrnul(line, ' ');
-
-	field = strchrnul(field + (*field != '\0'), ' ');
-	field += *field != '\0';
-	*(uint64_t *)pages = text_take_number(&field, 10);
-	return false;
-}
-
-/* 0 while a program is being loaded, and for a process that we may not look into. */
-static uint64_t code_of(const struct status *status)
-{
-	return status->columns[CODE_START] > 1
-	               ? text_mix(status->columns[CODE_START], status->columns[CODE_END])
-	               : 0;
-}
-
-static unsigned look_at(struct process *process, const struct status *status, bool close)
-{
-	const uint64_t *columns = status->columns;
-	uint64_t image = code_of(status) ? text_mix(code_of(status), columns[STACK_START]) : process->image;
-	bool dead = !status->state || (status->state == 'Z' && columns[THREADS] <= 1);
-	unsigned news = columns[MAJOR_FAULTS] > process->faults ? FAMILY_WAITED : 0;
-	char path[PROCESS_PATH_SIZE];
-
-	if (dead || (process->image && image != process->image)) {
-		*process = (struct process){ 0 };
+	if (!status.is_alive || (last.image && status.image && status.image != last.image)) {
+		drop(member);
 		return 0;
 	}
-	uint64_t file_pages = process->file_pages;
-	if (close && columns[RESIDENT] != process->resident)
-		sys_each_line(process_path(process->pid, "/statm", path), parse_file_pages, &file_pages);
-	news |= file_pages > process->file_pages ? FAMILY_ADVANCED : 0;
-	bool changed = process->changed || news || columns[SIZE] != process->size;
-	*process = (struct process){ process->pid,
-		                     image,
-		                     columns[MAJOR_FAULTS],
-		                     columns[SIZE],
-		                     close ? columns[RESIDENT] : process->resident,
-		                     file_pages,
-		                     changed };
+	uint64_t file_pages =
+	        close && status.resident != last.resident ? process_file_pages(pid) : member->file_pages;
+	unsigned news = (status.major_faults > last.major_faults ? FAMILY_WAITED : 0) |
+	                (file_pages > member->file_pages ? FAMILY_ADVANCED : 0);
+
+	member->changed |= news || status.size != last.size;
+	member->file_pages = file_pages;
+	member->status = status;
+	member->status.image = status.image ? status.image : last.image;
+	member->status.resident = close ? status.resident : last.resident;
 	return news;
 }
 
@@ -134,64 +65,47 @@ static bool find_own_mapping(void *context, char *line)
 	return false;
 }
 
-static bool lacks_text(void *context, char *line)
-{
-	const char **wanted = context;
-
-	if (strstr(line, *wanted))
-		*wanted = NULL;
-	return *wanted;
-}
-
-static bool maps(uint32_t pid, const char *text)
-{
-	char path[PROCESS_PATH_SIZE];
-
-	sys_each_line(process_path(pid, "/maps", path), lacks_text, &text);
-	return !text;
-}
-
 static bool maps_recorder(struct family *family, uint32_t pid)
 {
 	if (!*family->mapping)
 		sys_each_line("/proc/thread-self/maps", find_own_mapping, family);
-	return *family->mapping && maps(pid, family->mapping);
+	return *family->mapping && process_maps(pid, family->mapping);
 }
 
-/* Until the library speaks up, the owner is the launcher, or its program is being loaded, or it never will.
- */
-static unsigned look_at_silent_owner(struct family *family, const struct status *status, bool close)
+static unsigned look_at_owner(struct family *family, bool close)
 {
-	struct process *owner = &family->owner;
-	uint64_t code = code_of(status);
+	struct member *owner = &family->owner;
+	uint32_t pid = family->inside ? 0 : owner->pid;
+	bool entered = LOAD(family->recorder->host_address);
+	struct process_status status = process_status(pid);
 
-	if (code && code != family->launcher_code) {
-		family->launcher_code = code;
-		family->opaque = !maps(owner->pid, "/ld-linux") && !maps(owner->pid, "/ld-2.");
+	status.is_alive |= family->inside;
+	/* Until the library speaks up, the owner is the launcher, or is being loaded, or is closed to it. */
+	if (entered) {
+		family->opaque = false;
+	} else if (!family->opaque && status.code && status.code != family->examined_code) {
+		family->examined_code = status.code;
+		family->opaque = process_is_opaque(pid);
 	}
-	unsigned news = look_at(owner, status, close);
-	if (!family->opaque)
-		owner->image = 0;
-	return news;
+	if (!entered && !family->opaque)
+		status.image = 0;
+	return update(owner, pid, status, close);
 }
 
 static unsigned look_at_child(struct family *family, size_t index, bool close)
 {
-	struct process *child = &family->children[index];
+	struct member *child = &family->children[index];
 	uint32_t *place = &family->recorder->forked_children[index], pid = LOAD(*place);
-	char path[PROCESS_PATH_SIZE];
-	unsigned news = 0;
 
-	if (!pid) {
-		child->pid = 0;
-		return 0;
-	}
-	/* Before the check, so that an exec after it shows as a new image. */
-	struct status status = read_status(process_path(pid, "/stat", path));
 	if (pid != child->pid)
-		*child = (struct process){ maps_recorder(family, pid) ? pid : 0, .changed = true };
-	if (child->pid)
-		news = look_at(child, &status, close);
+		drop(child);
+	if (!pid)
+		return 0;
+	/* Before the check, so that an exec after it shows as a new image. */
+	struct process_status status = process_status(pid);
+	if (!child->pid && maps_recorder(family, pid))
+		*child = (struct member){ pid, .changed = true };
+	unsigned news = child->pid ? update(child, pid, status, close) : 0;
 	if (!child->pid)
 		COMPARE_EXCHANGE(*place, &pid, 0);
 	return news;
@@ -202,28 +116,14 @@ void family_init(struct family *family, struct recorder *recorder, uint32_t owne
 	family->recorder = recorder;
 	family->inside = inside;
 	family->owner.pid = owner;
-	if (!inside && !LOAD(recorder->host_address)) {
-		struct status own = read_status("/proc/self/stat"); /* the helper is a fork of the launcher */
-
-		family->launcher_code = code_of(&own);
-	}
+	if (!inside && !LOAD(recorder->host_address))
+		family->examined_code = process_status(0).code; /* the helper is a fork of the launcher */
 }
 
 unsigned family_look(struct family *family, bool close)
 {
-	char path[PROCESS_PATH_SIZE];
-	unsigned news = 0;
+	unsigned news = family->owner.pid ? look_at_owner(family, close) : 0;
 
-	if (family->owner.pid) {
-		bool entered = LOAD(family->recorder->host_address);
-		struct status status = read_status(
-		        family->inside ? "/proc/self/stat" : process_path(family->owner.pid, "/stat", path));
-
-		family->opaque &= !entered;
-		if (status.state || !family->inside)
-			news = entered ? look_at(&family->owner, &status, close)
-			               : look_at_silent_owner(family, &status, close);
-	}
 	for (size_t i = 0; i < MAX_FORKED_CHILDREN; i++)
 		news |= look_at_child(family, i, close);
 	return news;
@@ -237,29 +137,69 @@ bool family_has_children(const struct family *family)
 	return false;
 }
 
+static void survey_member(struct family *family, struct member *member, const char *process,
+                          struct launch *launch, uint64_t start, uint64_t end)
+{
+	if (member->is_held)
+		survey_with(launch, process, &member->files, start, end);
+	else
+		survey(launch, process, start, end);
+	if (end == UINT64_MAX) {
+		member->changed = false;
+		family->was_surveyed = true;
+	}
+}
+
 void family_survey_owner(struct family *family, struct launch *launch, uint64_t start, uint64_t end)
 {
 	char path[PROCESS_PATH_SIZE];
 
 	if (!family->owner.pid)
 		return;
-	survey(launch, family_owner_path(family, "", path), start, end);
-	if (end == UINT64_MAX) {
-		family->owner.changed = false;
-		family->was_surveyed = true;
+	/* No wrapper says when such a program changes its user. One that has just ended tells nothing. */
+	if (family->opaque && process_has_other_user(family->owner.pid)) {
+		if (!process_status(family->owner.pid).is_alive)
+			return;
+		launch->trust = TRUST_OTHER_USER;
 	}
+	survey_member(family, &family->owner, family_owner_path(family, "", path), launch, start, end);
 }
 
 void family_survey_changed_children(struct family *family, struct launch *launch)
 {
 	char path[PROCESS_PATH_SIZE];
 
-	for (struct process *child = family->children; child < family->children + MAX_FORKED_CHILDREN;
-	     child++) {
-		if (child->pid && child->changed) {
-			survey(launch, process_path(child->pid, "", path), 0, UINT64_MAX);
-			family->was_surveyed = true;
-		}
-		child->changed = false;
-	}
+	for (struct member *child = family->children; child < family->children + MAX_FORKED_CHILDREN; child++)
+		if (child->pid && child->changed)
+			survey_member(family, child, process_path(child->pid, "", path), launch, 0,
+			              UINT64_MAX);
+}
+
+static void hold_if(struct member *member, uint32_t pid)
+{
+	char path[PROCESS_PATH_SIZE];
+
+	if (member->pid != pid || member->is_held)
+		return;
+	member->files = survey_open(process_path(pid, "", path));
+	member->is_held = true;
+}
+
+void family_hold(struct family *family, uint32_t pid)
+{
+	hold_if(&family->owner, pid);
+	for (size_t i = 0; i < MAX_FORKED_CHILDREN; i++)
+		hold_if(&family->children[i], pid);
+}
+
+void family_drop_owner(struct family *family)
+{
+	drop(&family->owner);
+}
+
+void family_release(struct family *family)
+{
+	drop(&family->owner);
+	for (size_t i = 0; i < MAX_FORKED_CHILDREN; i++)
+		drop(&family->children[i]);
 }

@@ -33,13 +33,13 @@ static bool work(struct recorder *recorder)
 	STORE(recorder->engine_is_awake, true);
 	for (;;) {
 		uint32_t rings = LOAD(recorder->bell.rings);
-		struct engine_wish wish = engine_step(engine);
+		struct engine_status status = engine_step(engine);
 
-		if (wish.is_over || wish.may_rest || must_leave()) {
+		if (status.is_over || status.may_rest || must_leave()) {
 			STORE(recorder->engine_is_awake, false);
-			return wish.is_over;
+			return status.is_over;
 		}
-		futex_wait(&recorder->bell.rings, rings, wish.delay);
+		futex_wait(&recorder->bell.rings, rings, status.delay);
 	}
 }
 

@@ -2,9 +2,9 @@
 
 #include "prefetch/base/text.h"
 #include "preload/filter.h"
+#include "preload/folders.h"
 #include "preload/host.h"
 #include "preload/keep_out.h"
-#include "preload/paths.h"
 
 #include <linux/seccomp.h>
 #include <string.h>
@@ -126,8 +126,8 @@ void guard_prctl(int option, const long *arguments, struct precaution *ret)
 		guard_sandbox(0);
 	else if (option == PR_CAPBSET_DROP || option == PR_SET_SECUREBITS)
 		guard_change(NOTICE_CHANGED_USER);
-	else if (option == PR_SET_DUMPABLE && !arguments[0]) /* which closes its files in /proc */
-		host_survey(0, UINT64_MAX);
+	else if (option == PR_SET_DUMPABLE && !arguments[0])
+		host_will_hide();
 }
 
 void guard_memory_lock(void)

@@ -35,7 +35,7 @@ static struct {
 	uint32_t trust;    /* that the helper has acknowledged */
 	bool forked;       /* this process has its own copy of these variables */
 	bool needs_engine; /* of its own; stays set */
-	bool has_mark;
+	bool has_mark, has_hidden;
 	bool has_stuck_thread, paused_in_vain;
 	struct recorder *recorder;
 	struct relay_link helper; /* zero if there is none */
@@ -214,6 +214,16 @@ void host_survey(uint64_t start, uint64_t end)
 		STORE(recorder->surveys, MAX_SURVEYS); /* one wait for a stuck engine is enough */
 }
 
+void host_will_hide(void)
+{
+	if (!is_helped())
+		return host_survey(0, UINT64_MAX);
+	if (LOAD(host_is_active) && is_recording() && !EXCHANGE(host.has_hidden, true)) {
+		STORE(host.recorder->hiding_pid, sys(SYS_getpid));
+		ask();
+	}
+}
+
 static void announce(enum ending ending)
 {
 	uint32_t not_ended = NOT_ENDED;
@@ -233,14 +243,14 @@ static bool engine_must_hear_of_end(void)
 	       !went_as_marked();
 }
 
-bool host_has_launch(void)
+static bool has_launch(void)
 {
 	return LOAD(host_is_active) && is_recording() && (host.forked || engine_must_hear_of_end());
 }
 
 void host_end(enum ending ending)
 {
-	if (!host_has_launch())
+	if (!has_launch())
 		return;
 	if (host.place_among_children && sys(SYS_getpid) == LOAD(*host.place_among_children)) {
 		if (ending == ENDED_BY_EXIT)

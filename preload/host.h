@@ -54,8 +54,8 @@ void host_closed_file(void);
 /* Lets the engine see what is mapped in [start, end) before it goes. */
 void host_survey(uint64_t start, uint64_t end);
 
-/* Whether host_end has anything to do. */
-bool host_has_launch(void);
+/* Call before the process makes itself non-dumpable, which closes its files in /proc. */
+void host_will_hide(void);
 
 /* Gives the engine a bounded time to save the launch. */
 void host_end(enum ending ending);

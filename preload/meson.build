@@ -17,6 +17,7 @@ libfprefetch = shared_library(
     'descriptors.c',
     'engine_thread.c',
     'filter.c',
+    'folders.c',
     'guards.c',
     'host.c',
     'implied.c',

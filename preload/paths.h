@@ -18,10 +18,6 @@ void note_listing(int at, const char *path, bool found, int fd);
 void note_named(int at, const char *path, bool done);
 
 void note_chdir(const char *path, bool found);
-void forget_folder(void);
 
 /* Records a path that is known to be readable. Returns its event, or 0. */
 record_id note_path(enum event_kind kind, int at, const char *path, const struct signature *command);
-
-/* The working directory, or "". */
-const char *current_folder(struct recorder *recorder);

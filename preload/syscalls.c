@@ -1,6 +1,7 @@
 #include "preload/syscalls.h"
 
 #include "preload/descriptors.h"
+#include "preload/folders.h"
 #include "preload/host.h"
 #include "preload/paths.h"
 #include "preload/programs.h"

@@ -3,6 +3,7 @@
 #include "preload/walks.h"
 
 #include "predictor/allocator.h"
+#include "preload/folders.h"
 #include "preload/host.h"
 #include "preload/paths.h"
 #include "preload/symbols.h"

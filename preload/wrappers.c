@@ -9,6 +9,7 @@
  * compiler would trust `nonnull` and drop our checks, and fortifying would rename it.
  */
 #include "preload/descriptors.h"
+#include "preload/folders.h"
 #include "preload/guards.h"
 #include "preload/host.h"
 #include "preload/implied.h"

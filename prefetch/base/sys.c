@@ -113,13 +113,17 @@ int sys_write_all(int fd, const void *data, size_t size)
 int sys_each_line(const char *path, bool (*visit)(void *context, char *line), void *context)
 {
 	AUTO_CLOSE int fd = sys_open(AT_FDCWD, path, O_RDONLY);
+
+	return fd < 0 ? fd : sys_each_line_in(fd, visit, context);
+}
+
+int sys_each_line_in(int fd, bool (*visit)(void *context, char *line), void *context)
+{
 	char buffer[2 * PATH_MAX];
 	size_t held = 0;
 	bool skipping = false;
 	long count;
 
-	if (fd < 0)
-		return fd;
 	while ((count = sys(SYS_read, fd, buffer + held, sizeof buffer - held)) > 0) {
 		char *line = buffer, *end = buffer + held + count;
 

@@ -145,6 +145,7 @@ int sys_write_all(int fd, const void *data, size_t size);
 
 /* Call `visit` until it returns false. Lines lose their newline; over-long ones are skipped. */
 int sys_each_line(const char *path, bool (*visit)(void *context, char *line), void *context);
+int sys_each_line_in(int fd, bool (*visit)(void *context, char *line), void *context);
 int sys_each_entry(int folder, bool (*visit)(void *context, const char *name), void *context);
 int sys_each_descriptor(const char *folder, bool (*visit)(void *context, int fd), void *context);
 

@@ -5,5 +5,6 @@ prefetch_sources += files(
   'link_map.c',
   'loader.c',
   'locales.c',
+  'process.c',
   'survey.c',
 )

@@ -177,10 +177,9 @@ static bool visit_mapping(void *context, char *line)
 	return true;
 }
 
-static void survey_loader(struct launch *launch, const char *process)
+static void survey_loader(struct launch *launch, const char *process, int memory)
 {
 	char path[PROC_PATH_SIZE], executable[PATH_MAX];
-	AUTO_CLOSE int memory = sys_open(AT_FDCWD, proc_path(process, "/mem", path), O_RDONLY);
 
 	if (memory < 0)
 		return;
@@ -190,20 +189,47 @@ static void survey_loader(struct launch *launch, const char *process)
 	launch->surveyed = true;
 }
 
-void survey(struct launch *launch, const char *process, uint64_t start, uint64_t end)
+struct survey_files survey_open(const char *process)
 {
 	char path[PROC_PATH_SIZE];
-	AUTO_CLOSE int pagemap = sys_open(AT_FDCWD, proc_path(process, "/pagemap", path), O_RDONLY);
-	struct surveyor surveyor = { launch, pagemap, start, end, getpagesize(), MAX_SURVEYED_PAGES };
+	struct survey_files files;
+
+	files.maps = sys_open(AT_FDCWD, proc_path(process, "/maps", path), O_RDONLY);
+	files.pagemap = sys_open(AT_FDCWD, proc_path(process, "/pagemap", path), O_RDONLY);
+	files.memory = sys_open(AT_FDCWD, proc_path(process, "/mem", path), O_RDONLY);
+	return files;
+}
+
+void survey_close(const struct survey_files *files)
+{
+	sys_close(&files->maps);
+	sys_close(&files->pagemap);
+	sys_close(&files->memory);
+}
+
+void survey_with(struct launch *launch, const char *process, const struct survey_files *files, uint64_t start,
+                 uint64_t end)
+{
+	struct surveyor surveyor = { launch, files->pagemap, start, end, getpagesize(), MAX_SURVEYED_PAGES };
+	char path[PROC_PATH_SIZE];
 
 	/* Where the library is not loaded there is no link map to read, and the mappings are all there is. */
 	if (end == UINT64_MAX && LOAD(launch->recorder->debug_address))
-		survey_loader(launch, process);
+		survey_loader(launch, process, files->memory);
 	else if (end == UINT64_MAX)
-		launch->surveyed |= pagemap >= 0;
+		launch->surveyed |= files->pagemap >= 0;
 	if (start == 0)
 		leftovers_drop_unfinished(launch, descriptors_path(process, path));
 	launch_examine_again(launch);
-	sys_each_line(proc_path(process, "/maps", path), visit_mapping, &surveyor);
+	sys(SYS_lseek, files->maps, 0, SEEK_SET);
+	sys_each_line_in(files->maps, visit_mapping, &surveyor);
 	launch_tidy_ranges(launch);
+}
+
+void survey(struct launch *launch, const char *process, uint64_t start, uint64_t end)
+{
+	struct survey_files files = survey_open(process);
+
+	survey_with(launch, process, &files, start, end);
+	survey_close(&files);
 }

@@ -29,6 +29,7 @@
 enum {
 	RECORDER_SIZE = 8 << 20,  /* bytes; about 100,000 events, and only what is used takes memory */
 	MAX_FORKED_CHILDREN = 64, /* followed at one time; a worker pool has about one for each core */
+	MAX_STARTS = 16,          /* of programs, between two of the engine's ticks */
 	CACHE_LINE = 64,
 };
 
@@ -100,9 +101,10 @@ struct recorder {
 	_Alignas(CACHE_LINE) struct bell bell; /* unless the helper's is used */
 	uint32_t asked;
 	uint32_t ending;
-	uint32_t waits; /* for storage */
-	uint32_t trust; /* a request to lower it to this */
-	uint32_t surveys, programs_started;
+	uint32_t waits;      /* for storage */
+	uint32_t trust;      /* a request to lower it to this */
+	uint32_t hiding_pid; /* a process that is about to close its files in /proc */
+	uint32_t surveys;
 	uint32_t forks_begun, forks_done;
 	uint64_t survey_start, survey_end; /* the owner's addresses that are about to be unmapped */
 
@@ -117,7 +119,9 @@ struct recorder {
 	uint64_t tally; /* the digest above the count of events, so that one addition serves both */
 
 	uint32_t forked_children[MAX_FORKED_CHILDREN]; /* pids, or 0 */
-	struct notices notices;                        /* from either side */
+	uint32_t start_count;
+	uint64_t starts[MAX_STARTS]; /* the latest programs: each one's pid above its event */
+	struct notices notices;      /* from either side */
 	struct identity identity;
 	uint32_t index[INDEX_SIZE];
 };

@@ -75,7 +75,7 @@ static struct recorder *take_over_first(int fd, struct relay *relay, const struc
 	return NULL;
 }
 
-static struct recorder *claim(int fd, struct relay *relay, const struct identity *identity)
+struct recorder *relay_claim(int fd, struct relay *relay, const struct identity *identity)
 {
 	uint32_t slot = LOAD(relay->claimed);
 
@@ -103,7 +103,8 @@ bool relay_attach(const char *variable, const struct identity *identity, struct 
 		return false;
 	if (relay->layout == layout() && relay->view && relay->view == view() &&
 	    (bell = relay_map(fd, RELAY_BELL_OFFSET, sizeof *bell)) &&
-	    !(recorder = take_over_first(fd, relay, identity)) && (recorder = claim(fd, relay, identity)))
+	    !(recorder = take_over_first(fd, relay, identity)) &&
+	    (recorder = relay_claim(fd, relay, identity)))
 		bell_ring(bell);
 	if (recorder) {
 		*ret = (struct relay_link){ recorder, bell, relay->helper };

@@ -31,6 +31,9 @@ static inline uint64_t relay_offset(unsigned slot)
 /* Fills in what relay_attach checks. */
 void relay_init(struct relay *relay);
 
+/* Takes a free slot for that process, and maps its recorder. Returns NULL if there is none. */
+struct recorder *relay_claim(int fd, struct relay *relay, const struct identity *identity);
+
 struct relay_link {
 	struct recorder *recorder;
 	struct bell *bell;

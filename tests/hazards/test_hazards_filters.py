@@ -91,3 +91,16 @@ def test_judge_knows_every_system_call_of_the_library():
     made, judged = (set(re.findall(r"\bSYS_[a-z]\w+", text)) for text in (code, judge))
     assert "SYS_fadvise64" in made
     assert made - judged == set(), "add these to a list in preload/filter.c"
+
+
+@pytest.mark.parametrize("limit", ["unlimited", "4096", "1", "0"])
+def test_child_keeps_out_under_any_limit_on_locks(tmp_path, limit):
+    deadly = confined(tmp_path, rules(KILL, "clone"))
+    done = run("prlimit", f"--locks={limit}", "env", f"LD_PRELOAD={LIBRARY}", *deadly, ACTOR, f"read:{__file__}")
+    assert outcome(done) == (0, "", "")
+
+
+def test_child_keeps_out_after_its_parent_has_set_that_limit(tmp_path):
+    deadly = confined(tmp_path, rules(KILL, "clone"))
+    done = run(*deadly, "prlimit", "--locks=100", ACTOR, f"read:{__file__}", env={"LD_PRELOAD": LIBRARY})
+    assert outcome(done) == (0, "", "")

@@ -1,14 +1,12 @@
 """The predictor is in charge of what is fetched. Each test watches the page cache of a paused host."""
 
 import os
-import re
 import shutil
-from pathlib import Path
 
 import pytest
 
-from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, read_log,
-                      reads, resident_pages)
+from launches import (ACTOR, WAYS, act, eventually, evict, helper_of, is_resident, launch, make_files, models, paused,
+                      read_log, reads, resident_pages, tasks_of)
 from support import require_program
 
 each_way = pytest.mark.parametrize("way", WAYS)
@@ -24,11 +22,6 @@ def none_resident(*paths):
     return not any(map(resident_pages, paths))
 
 
-def engine_process(host):
-    helper = re.search(r"FPREFETCH_HELPER=(\d+)", Path(f"/proc/{host.pid}/environ").read_text())
-    return helper[1] if helper else host.pid
-
-
 def fetched_after(first, candidates, log, env=None, **options):
     """Which candidates a launch that reads only `first` brings in. The model stays as it is."""
     evict(first, *candidates)
@@ -37,7 +30,8 @@ def fetched_after(first, candidates, log, env=None, **options):
     with paused([*reads(first), "pause"], env=env, **options) as host:
         # The log is first written once the host has been quiet for a while.
         assert eventually(lambda: log.exists() and log.stat().st_size)
-        assert eventually(lambda: len(os.listdir(f"/proc/{engine_process(host)}/task")) <= 2)  # no worker is left
+        engine = helper_of(host) if options.get("way") == "run" else host.pid
+        assert eventually(lambda: tasks_of(engine) <= 2)  # no worker is left
     return [path for path in candidates if resident_pages(path)]
 
 

@@ -5,6 +5,7 @@ import csv
 import ctypes
 import mmap
 import os
+import re
 import signal
 import subprocess
 import time
@@ -68,8 +69,16 @@ def resume(process):
     os.kill(process.pid, signal.SIGUSR1)
 
 
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
+def helper_of(process):
+    return int(re.search(r"FPREFETCH_HELPER=(\d+)", Path(f"/proc/{process.pid}/environ").read_text())[1])
+
+
+def tasks_of(pid):
+    return len(os.listdir(f"/proc/{pid}/task"))
+
+
+def eventually(condition, patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not condition() and time.monotonic() < deadline:
         time.sleep(0.01)
     return condition()
@@ -111,7 +120,8 @@ def evict(*paths):
 def read_log(path, /, **wanted):
     """The log's rows that have the wanted values."""
     with open(path, newline="") as file:
-        rows = list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+        whole_lines = file.read().split("\n")[:-1]  # it may be growing
+    rows = list(csv.DictReader(whole_lines, delimiter="\t", quoting=csv.QUOTE_NONE))
     return [row for row in rows if all(row[name] == str(value) for name, value in wanted.items())]
 
 

@@ -74,8 +74,8 @@ static void *record(void *argument)
 
 static void *run_engine(void *engine)
 {
-	for (struct engine_wish wish; !(wish = engine_step(engine)).is_over;)
-		sys_sleep(wish.delay);
+	for (struct engine_status status; !(status = engine_step(engine)).is_over;)
+		sys_sleep(status.delay);
 	return NULL;
 }
 

@@ -41,7 +41,7 @@ static int end(void **state)
 	return munmap(recorder, RECORDER_SIZE);
 }
 
-static void survey_with(const struct link_map *first)
+static void survey_objects(const struct link_map *first)
 {
 	struct r_debug debug = { .r_map = (struct link_map *)first };
 
@@ -78,7 +78,7 @@ static void random_memory_is_survived(void **state)
 
 			words[i] = choices[random_below(ARRAY_LENGTH(choices))];
 		}
-		survey_with((const void *)words);
+		survey_objects((const void *)words);
 	}
 	assert_true(touch_of("/a")->order);
 }
@@ -108,7 +108,7 @@ static void the_costliest_map_is_cut_short(void **state)
 			        (ElfW(Dyn)){ DT_NEEDED,
 				             { (uintptr_t)object[1].path + sizeof "/nonexistent" } };
 	}
-	survey_with(&objects->map);
+	survey_objects(&objects->map);
 	assert_true(touch_of("/A/1")->order);
 	assert_true(touch_of("/nonexistent/2047")->order);
 }
@@ -127,11 +127,11 @@ static void extents_that_form_a_ring_are_survived(void **state)
 
 static void looking_again_adds_nothing(void **state)
 {
-	survey_with(_r_debug.r_map);
+	survey_objects(_r_debug.r_map);
 	size_t touches = launch.touch_count;
 
 	for (int i = 0; i < 20; i++)
-		survey_with(_r_debug.r_map);
+		survey_objects(_r_debug.r_map);
 	assert_int_equal(launch.touch_count, touches);
 	assert_int_equal(launch.link_map_count, 1);
 }

@@ -1,5 +1,5 @@
 /* prefetch/base/thread.h for the command, which has no host to hide from. */
-#include "prefetch/base/thread.h"
+#include "tools/cli/common/thread.h"
 
 #include "prefetch/base/sys.h"
 
@@ -7,11 +7,16 @@
 #include <signal.h>
 #include <stdlib.h>
 
-enum { STACK_SIZE = 256 << 10, UNSHARE_FIRST = 2 /* CLOSE_RANGE_UNSHARE */ };
+enum {
+	STACK_SIZE =
+	        256 << 10, /* bytes; twice what the library's own threads have, for a sanitizer's frames */
+	UNSHARE_FIRST = 2, /* CLOSE_RANGE_UNSHARE */
+};
 
 struct start {
 	void (*run)(void *);
 	void *argument;
+	bool shares_descriptors;
 };
 
 static void *thread_main(void *argument)
@@ -19,14 +24,15 @@ static void *thread_main(void *argument)
 	struct start start = *(struct start *)argument;
 
 	/* Growing a table that threads share stalls them all for tens of milliseconds. */
-	sys(SYS_close_range, 3, ~0U, UNSHARE_FIRST);
+	if (!start.shares_descriptors)
+		sys(SYS_close_range, 3, ~0U, UNSHARE_FIRST);
 	free(argument);
 	start.run(start.argument);
 	tasks_give_back();
 	return NULL;
 }
 
-bool thread_start(void (*run)(void *), void *argument)
+static bool start_thread(struct start request)
 {
 	struct start *start = malloc(sizeof *start);
 	pthread_attr_t attributes;
@@ -37,7 +43,7 @@ bool thread_start(void (*run)(void *), void *argument)
 		free(start);
 		return false;
 	}
-	*start = (struct start){ run, argument };
+	*start = request;
 	pthread_attr_init(&attributes);
 	pthread_attr_setstacksize(&attributes, STACK_SIZE);
 	pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
@@ -51,6 +57,16 @@ bool thread_start(void (*run)(void *), void *argument)
 		tasks_give_back();
 	}
 	return !error;
+}
+
+bool thread_start(void (*run)(void *), void *argument)
+{
+	return start_thread((struct start){ run, argument, false });
+}
+
+bool thread_start_sharing(void (*run)(void *), void *argument)
+{
+	return start_thread((struct start){ run, argument, true });
 }
 
 bool thread_should_return(void)

@@ -6,10 +6,11 @@
 #include "tools/cli/run/helper.h"
 
 #include "prefetch/base/sys.h"
-#include "prefetch/base/thread.h"
 #include "prefetch/engine.h"
 #include "prefetch/record/relay.h"
+#include "tools/cli/common/thread.h"
 #include "tools/cli/run/detach.h"
+#include "tools/cli/run/newcomers.h"
 
 #include <malloc.h>
 #include <signal.h>
@@ -22,16 +23,16 @@
 #include <unistd.h>
 
 enum {
-	POLL_INTERVAL = 50 * MILLISECOND, /* how long the helper may outlast a command that is killed */
-	LOADING_PATIENCE = SECOND, /* for a program that was started, and whose loader is on slow storage */
-	MAX_RUNNERS = 3,           /* so that an engine that waits for the store does not hold up the rest */
+	POLL_INTERVAL = 50 * MILLISECOND,    /* how long the helper may outlast a command that is killed */
+	NEWCOMER_INTERVAL = 2 * MILLISECOND, /* as often as a busy engine looks at its host */
+	MAX_RUNNERS = 3, /* so that an engine that waits for the store does not hold up the rest */
 };
 
 struct client {
 	struct recorder *recorder;
 	struct engine *engine; /* NULL before the first step and after the last */
 	bool is_live, is_taken;
-	uint32_t calls;
+	uint32_t calls, starts;
 	uint64_t due;
 };
 
@@ -43,7 +44,6 @@ static struct helper {
 	int fd;
 	pid_t command;
 	uint32_t live, runners;
-	uint32_t programs_started;
 	bool command_exited, closing;
 	struct client clients[RELAY_SLOTS];
 } helper;
@@ -56,7 +56,6 @@ static void let_go(struct client *client)
 	STORE(recorder->finished, true);
 	if ((pid_t)recorder->identity.pid == helper.command && LOAD(recorder->ending) == ENDED_BY_EXIT)
 		STORE(helper.command_exited, true);
-	ADD(helper.programs_started, MIN(LOAD(recorder->programs_started), RELAY_SLOTS));
 	/* Frees the events. The header stays, to tell whoever still maps it that recording is over. */
 	madvise((char *)recorder + kept, RECORDER_SIZE - kept, MADV_REMOVE);
 	STORE(client->is_live, false);
@@ -76,10 +75,15 @@ static uint64_t serve_client(struct client *client)
 	if (!client->engine)
 		client->engine = engine_new(recorder, helper.pool);
 
-	struct engine_wish wish = client->engine ? engine_step(client->engine) : (struct engine_wish){ true };
+	struct engine_status status =
+	        client->engine ? engine_step(client->engine) : (struct engine_status){ true };
+	if (status.is_trusted && client->starts != LOAD(recorder->start_count)) {
+		newcomers_expect(recorder, &client->starts);
+		bell_ring(helper.bell);
+	}
 	client->calls = calls;
-	client->due = sys_clock(CLOCK_MONOTONIC) + wish.delay;
-	if (wish.is_over)
+	client->due = sys_clock(CLOCK_MONOTONIC) + status.delay;
+	if (status.is_over)
 		let_go(client);
 	return client->due;
 }
@@ -124,6 +128,7 @@ static uint32_t take_in_clients(uint32_t claimed)
 
 		if (!client->recorder && LOAD(helper.relay->ready[slot]) &&
 		    (client->recorder = relay_map(helper.fd, relay_offset(slot), RECORDER_SIZE))) {
+			newcomers_forget(client->recorder->identity.pid);
 			ADD(helper.live, 1);
 			STORE(client->is_live, true);
 			bell_ring(helper.bell);
@@ -139,22 +144,36 @@ static bool add_runner(void)
 	if (LOAD(helper.runners) >= MIN(LOAD(helper.live), MAX_RUNNERS))
 		return true;
 	ADD(helper.runners, 1);
-	return thread_start(run_engines, NULL) || ADD(helper.runners, -1);
+	return thread_start_sharing(run_engines, NULL) || ADD(helper.runners, -1);
 }
 
-static bool is_needed(uint32_t claimed, bool all_taken_in, uint64_t idle_time)
+static void take_in_newcomers(void)
+{
+	static struct identity identity;
+
+	for (; newcomers_take(&identity); identity = (struct identity){ 0 }) {
+		struct recorder *recorder = relay_claim(helper.fd, helper.relay, &identity);
+
+		if (recorder)
+			munmap(recorder, RECORDER_SIZE);
+	}
+}
+
+static bool is_needed(bool all_taken_in, uint64_t idle_time)
 {
 	bool command_is_gone = LOAD(helper.command_exited) || (kill(helper.command, 0) < 0 && errno == ESRCH);
-	bool program_is_loading = LOAD(helper.programs_started) >= claimed && idle_time < LOADING_PATIENCE;
 
 	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND &&
-	       (!all_taken_in || !command_is_gone || program_is_loading);
+	       (!all_taken_in || !command_is_gone || newcomers_are_expected());
 }
 
 static void serve(void)
 {
 	for (uint64_t last_needed = sys_clock(CLOCK_MONOTONIC);;) {
-		uint32_t rings = LOAD(helper.bell->rings), claimed = LOAD(helper.relay->claimed);
+		uint32_t rings = LOAD(helper.bell->rings);
+
+		take_in_newcomers();
+		uint32_t claimed = LOAD(helper.relay->claimed);
 		bool all_taken_in = take_in_clients(claimed) == claimed;
 		uint64_t now = sys_clock(CLOCK_MONOTONIC);
 
@@ -165,10 +184,12 @@ static void serve(void)
 		if (LOAD(helper.live))
 			last_needed = now;
 		/* The exchange fails if a process has claimed a slot in the meantime. */
-		else if (!is_needed(claimed, all_taken_in, now - last_needed) &&
+		else if (!is_needed(all_taken_in, now - last_needed) &&
 		         COMPARE_EXCHANGE(helper.relay->claimed, &claimed, RELAY_CLOSED))
 			return;
-		futex_wait(&helper.bell->rings, rings, MIN(POLL_INTERVAL, tasks_patience()));
+		futex_wait(
+		        &helper.bell->rings, rings,
+		        MIN(newcomers_are_expected() ? NEWCOMER_INTERVAL : POLL_INTERVAL, tasks_patience()));
 	}
 }
 

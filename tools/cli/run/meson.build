@@ -1,5 +1,6 @@
 command_sources += files(
   'detach.c',
   'helper.c',
+  'newcomers.c',
   'run.c',
 )

@@ -1,0 +1,127 @@
+#include "prefetch/observe/process.h"
+
+#include "prefetch/base/sys.h"
+#include "prefetch/base/text.h"
+
+/* Columns of /proc/PID/stat, counted as proc(5) does. */
+enum {
+	STATE = 3,
+	MAJOR_FAULTS = 12,
+	THREADS = 20,
+	SIZE = 23,
+	RESIDENT,
+	CODE_START = 26,
+	CODE_END,
+	STACK_START
+};
+
+const char *process_path(uint32_t pid, const char *file, char ret[PROCESS_PATH_SIZE])
+{
+	struct text path = text_on(ret, PROCESS_PATH_SIZE);
+
+	text_add(&path, pid ? "/proc/" : "/proc/self");
+	text_add_number(&path, pid, 10, 0);
+	text_add(&path, file);
+	return ret;
+}
+
+/* The name before the state may hold anything, even a newline, so the last line with a ')' counts. */
+static bool parse_status(void *context, char *line)
+{
+	struct process_status *status = context;
+	const char *field = strrchr(line, ')');
+	uint64_t columns[STACK_START + 1] = { 0 };
+
+	if (!field || field[1] != ' ')
+		return true;
+	bool is_zombie = field[2] == 'Z'; /* or only its main thread is */
+	for (int column = STATE; column <= STACK_START && (field = strchr(field, ' ')); column++) {
+		field++;
+		columns[column] = text_take_number(&field, 10);
+	}
+	*status = (struct process_status){ !is_zombie || columns[THREADS] > 1, columns[MAJOR_FAULTS],
+		                           columns[SIZE], columns[RESIDENT] };
+	if (columns[CODE_START] > 1) {
+		status->code = text_mix(columns[CODE_START], text_mix(0, columns[CODE_END]));
+		status->image = text_mix(status->code, columns[STACK_START]);
+	}
+	return true;
+}
+
+struct process_status process_status(uint32_t pid)
+{
+	struct process_status status = { 0 };
+	char path[PROCESS_PATH_SIZE];
+
+	sys_each_line(process_path(pid, "/stat", path), parse_status, &status);
+	return status;
+}
+
+/* SIZE RESIDENT FILE_PAGES ... */
+static bool parse_file_pages(void *pages, char *line)
+{
+	const char *field = line;
+
+	for (int column = 0; column < 3; column++) {
+		*(uint64_t *)pages = text_take_number(&field, 10);
+		field += *field == ' ';
+	}
+	return false;
+}
+
+uint64_t process_file_pages(uint32_t pid)
+{
+	char path[PROCESS_PATH_SIZE];
+	uint64_t pages = 0;
+
+	sys_each_line(process_path(pid, "/statm", path), parse_file_pages, &pages);
+	return pages;
+}
+
+static bool lacks_text(void *context, char *line)
+{
+	const char **wanted = context;
+
+	if (strstr(line, *wanted))
+		*wanted = NULL;
+	return *wanted;
+}
+
+bool process_maps(uint32_t pid, const char *text)
+{
+	char path[PROCESS_PATH_SIZE];
+
+	sys_each_line(process_path(pid, "/maps", path), lacks_text, &text);
+	return !text;
+}
+
+/* In the middle of an exec, or of an exit, any program would seem to have no loader. */
+bool process_is_opaque(uint32_t pid)
+{
+	uint64_t image = process_status(pid).image;
+
+	return image && !process_maps(pid, "/ld-linux") && !process_maps(pid, "/ld-2.") &&
+	       process_status(pid).image == image;
+}
+
+/* Uid: REAL EFFECTIVE SAVED FILE_SYSTEM */
+static bool find_same_user(void *same, char *line)
+{
+	const char *field = text_after(line, "Uid:\t");
+
+	if (field) {
+		text_take_number(&field, 10);
+		field += *field == '\t';
+		*(bool *)same = (long)text_take_number(&field, 10) == sys(SYS_geteuid);
+	}
+	return !field;
+}
+
+bool process_has_other_user(uint32_t pid)
+{
+	char path[PROCESS_PATH_SIZE];
+	bool same = false;
+
+	sys_each_line(process_path(pid, "/status", path), find_same_user, &same);
+	return !same;
+}
