@@ -36,12 +36,15 @@ enum {
 enum separation { PENDING, SEPARATED, INSEPARABLE, GIVEN_UP };
 enum permission { ALLOWED, PAUSED, FORBIDDEN };
 
+/* CLOSE_RANGE_UNSHARE, which is newer than the oldest headers that we build with. */
+enum { UNSHARE_FIRST = 1 << 1 };
+
 static struct slot {
 	uint32_t busy; /* cleared by the kernel, once the thread is off its stack */
 	uint32_t separation;
 	enum start_result result;
 	pid_t id;
-	bool from_host;
+	bool from_host, shares_table;
 	char *stack;
 	void (*run)(void *);
 	void *argument;
@@ -119,7 +122,8 @@ static void thread_main(void *argument)
 
 	swap_float_state(DEFAULT_FLOAT_STATE);
 	sys(SYS_prctl, PR_SET_NAME, "fprefetch");
-	if (slot->from_host ? separate_from_host(slot) : sys_close_all_but(-1) == 0)
+	bool has_own_table = !slot->shares_table || sys(SYS_close_range, ~0U, ~0U, UNSHARE_FIRST) == 0;
+	if (has_own_table && (slot->from_host ? separate_from_host(slot) : sys_close_all_but(-1) == 0))
 		slot->run(slot->argument);
 	tasks_give_back();
 }
@@ -132,6 +136,18 @@ static void check_start(void *argument)
 		slot->result = REFUSED_FOR_OPEN_FILE;
 	else
 		slot->result = tasks_take() ? THREAD_STARTED : REFUSED_FOR_TASKS;
+}
+
+/* qemu-user refuses a thread that does not share the table. It then takes its copy as its first act. */
+static long clone_for(struct slot *slot, struct clone_request *request)
+{
+	slot->shares_table = false;
+	long id = clone_thread(request);
+	if (id != -EINVAL)
+		return id;
+	slot->shares_table = true;
+	request->flags |= CLONE_FILES;
+	return clone_thread(request);
 }
 
 static enum start_result launch(struct slot *slot)
@@ -155,7 +171,7 @@ static enum start_result launch(struct slot *slot)
 	};
 	call_on_stack(check_start, slot, request.stack);
 	enum start_result result = slot->result;
-	if (result == THREAD_STARTED && clone_thread(&request) < 0) {
+	if (result == THREAD_STARTED && clone_for(slot, &request) < 0) {
 		tasks_give_back();
 		result = REFUSED_FOR_TASKS;
 	}

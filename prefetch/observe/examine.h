@@ -1,7 +1,7 @@
 /* Asks the file system about the files of a launch, and decides which are worth learning. */
 #pragma once
 
-#include "prefetch/observe/launch.h"
+#include "prefetch/observe/touches.h"
 
 /* Whether the launch may name this path at all, whatever is there. */
 bool examine_name(const struct launch *launch, const char *path);

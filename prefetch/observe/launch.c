@@ -159,7 +159,10 @@ static void apply(struct launch *launch, file_id file, const struct event *event
 
 	if (file == PROGRAM_FILE && event->kind != EVENT_EXEC)
 		return;
+	if (touch->by_real_path && touch->ignored)
+		touch->ignored = !examine_name(launch, launch_path(launch, file));
 	touch->seen = true;
+	touch->by_real_path = false;
 	if (news && file != PROGRAM_FILE) {
 		touch->op = MAX(touch->op, op);
 		touch->time = event->time;

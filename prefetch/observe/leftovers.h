@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "prefetch/observe/launch.h"
+#include "prefetch/observe/touches.h"
 
 /* Rules out those that the process with this /proc folder of descriptors has open for writing, such as logs.
  */

@@ -87,7 +87,7 @@ static file_id find_by_number(const struct launch *launch, struct file_number nu
 {
 	for (file_id file = PROGRAM_FILE; file < launch->touch_capacity; file++)
 		if (is_same_number(launch->touches[file].number, number) &&
-		    launch->touches[file].op >= OP_OPEN)
+		    !launch->touches[file].by_real_path && launch->touches[file].op >= OP_OPEN)
 			return file;
 	return NO_FILE;
 }
@@ -109,8 +109,10 @@ static file_id identify(struct launch *launch, const struct mapping_line *mappin
 	    (file = find_by_number(launch, examine_number(AT_FDCWD, mapping->path))))
 		return file;
 	file = launch_add_unseen(launch, mapping->path, OP_LOAD, LAST_ORDER);
-	if (file && launch->touches[file].order == LAST_ORDER)
+	if (file && launch->touches[file].order == LAST_ORDER) {
 		launch->touches[file].order = next_undated_order(launch);
+		launch->touches[file].by_real_path = !launch->touches[file].ignored;
+	}
 	return file;
 }
 
@@ -133,6 +135,26 @@ static file_id find_file(struct launch *launch, const struct mapping_line *mappi
 		launch->undated_count = order - UNDATED_ORDER;
 	}
 	return launch->mapped_files[name] = identify(launch, mapping);
+}
+
+/* A survey of a running process can meet a mapping before it hears of the open, or finds it in the link map.
+ */
+static void prefer_opened_names(struct launch *launch)
+{
+	for (size_t name = 1; name <= launch->mapped_names.count; name++) {
+		struct touch *early = &launch->touches[launch->mapped_files[name]];
+		file_id opened = early->by_real_path ? find_by_number(launch, early->number) : NO_FILE;
+
+		if (!opened)
+			continue;
+		struct ranges used = touch_ranges(early);
+		for (size_t i = 0; i < used.count; i++)
+			launch_add_range(launch, opened, (uint64_t)used.items[i].first * RANGE_BLOCK,
+			                 (uint64_t)used.items[i].end * RANGE_BLOCK);
+		launch->touches[opened].mapped |= early->mapped;
+		launch->mapped_files[name] = opened;
+		early->ignored = true;
+	}
 }
 
 static void add_present_pages(struct surveyor *surveyor, const struct mapping_line *mapping, file_id file)
@@ -221,6 +243,7 @@ void survey_with(struct launch *launch, const char *process, const struct survey
 	if (start == 0)
 		leftovers_drop_unfinished(launch, descriptors_path(process, path));
 	launch_examine_again(launch);
+	prefer_opened_names(launch);
 	sys(SYS_lseek, files->maps, 0, SEEK_SET);
 	sys_each_line_in(files->maps, visit_mapping, &surveyor);
 	launch_tidy_ranges(launch);

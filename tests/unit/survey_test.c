@@ -41,7 +41,7 @@ static int end(void **state)
 	return munmap(recorder, RECORDER_SIZE);
 }
 
-static void survey_objects(const struct link_map *first)
+static void survey_by_map(const struct link_map *first)
 {
 	struct r_debug debug = { .r_map = (struct link_map *)first };
 
@@ -78,7 +78,7 @@ static void random_memory_is_survived(void **state)
 
 			words[i] = choices[random_below(ARRAY_LENGTH(choices))];
 		}
-		survey_objects((const void *)words);
+		survey_by_map((const void *)words);
 	}
 	assert_true(touch_of("/a")->order);
 }
@@ -108,7 +108,7 @@ static void the_costliest_map_is_cut_short(void **state)
 			        (ElfW(Dyn)){ DT_NEEDED,
 				             { (uintptr_t)object[1].path + sizeof "/nonexistent" } };
 	}
-	survey_objects(&objects->map);
+	survey_by_map(&objects->map);
 	assert_true(touch_of("/A/1")->order);
 	assert_true(touch_of("/nonexistent/2047")->order);
 }
@@ -127,11 +127,11 @@ static void extents_that_form_a_ring_are_survived(void **state)
 
 static void looking_again_adds_nothing(void **state)
 {
-	survey_objects(_r_debug.r_map);
+	survey_by_map(_r_debug.r_map);
 	size_t touches = launch.touch_count;
 
 	for (int i = 0; i < 20; i++)
-		survey_objects(_r_debug.r_map);
+		survey_by_map(_r_debug.r_map);
 	assert_int_equal(launch.touch_count, touches);
 	assert_int_equal(launch.link_map_count, 1);
 }
@@ -178,6 +178,20 @@ static void a_confined_process_names_no_private_file(void **state)
 	rmdir(folder);
 }
 
+static void a_mapping_goes_to_the_name_that_turns_up_later(void **state)
+{
+	char executable[PATH_MAX], alias[PATH_MAX + 8];
+
+	assert_non_null(realpath("/proc/self/exe", executable));
+	snprintf(alias, sizeof alias, "/..%s", executable);
+	survey(&launch, "/proc/self", 0, UINT64_MAX);
+	recorder_note(recorder, EVENT_OPEN, 0, alias, NULL);
+	drain();
+	survey(&launch, "/proc/self", 0, UINT64_MAX);
+	assert_true(touch_ranges(touch_of(alias)).count);
+	assert_false(touch_is_learned(touch_of(executable)));
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, begin, end)
 
 int main(void)
@@ -188,6 +202,7 @@ int main(void)
 		TEST(extents_that_form_a_ring_are_survived),
 		TEST(looking_again_adds_nothing),
 		TEST(without_a_loader_only_mappings_are_found),
+		TEST(a_mapping_goes_to_the_name_that_turns_up_later),
 		TEST(a_confined_process_names_no_private_file),
 	};
 
