@@ -14,6 +14,7 @@
 #include "prefetch/base/path.h"
 #include "prefetch/base/tasks.h"
 #include "prefetch/checkpoint.h"
+#include "prefetch/heritage.h"
 #include "prefetch/learn.h"
 #include "prefetch/log.h"
 
@@ -40,6 +41,7 @@ struct engine {
 	bool inside;
 	bool waited; /* at any time */
 	bool was_blind;
+	bool bypasses_wrappers;
 	bool stalled;   /* since the last activity */
 	bool unsettled; /* the host has been active since the last checkpoint */
 	uint32_t waits, digest;
@@ -103,6 +105,7 @@ static bool prepare(struct engine *engine)
 	ADD(engine->recorder->heartbeat, 1);
 	if (engine->inside && settings_allow_fetching(settings))
 		engine->pool = pool_new(settings);
+	engine->bypasses_wrappers = forecast && heritage_bypasses_wrappers(forecast);
 	return forecast && launch_init(&engine->launch, engine->recorder, identity, forecast);
 }
 
@@ -188,7 +191,8 @@ static void use_stall(struct engine *engine, uint64_t now)
 	engine->stalled = true;
 	if (LOAD(engine->recorder->host_address))
 		checkpoints_survey(&engine->launch, &engine->family);
-	if (!engine->launch.surveyed || !engine->launch.forecast->exact || learn_was_misled(&engine->launch))
+	if (!engine->launch.surveyed || !engine->launch.forecast->exact ||
+	    learn_was_misled(&engine->launch) || heritage_is_ahead(&engine->launch))
 		start_fetching(engine);
 }
 
@@ -263,6 +267,13 @@ static bool startup_is_over(struct engine *engine, uint64_t now)
 	return true;
 }
 
+/* A program that the library cannot enter cannot announce its exec, and the plan covers what it becomes. */
+static bool serves_successor(const struct engine *engine)
+{
+	return engine->family.opaque && engine->plan && pool_is_fetching(engine->pool) &&
+	       sys(SYS_kill, engine->identity.pid, 0) != -ESRCH;
+}
+
 /* Only the helper can go on without the owner. A child that has just been forked may not show yet. */
 static bool children_go_on(struct engine *engine, uint64_t now)
 {
@@ -275,7 +286,7 @@ static bool children_go_on(struct engine *engine, uint64_t now)
 		return false;
 	if (engine->inside && family_has_children(&engine->family))
 		notices_add(&recorder->notices, NOTICE_DETACHED);
-	return !engine->inside && (family_has_children(&engine->family) ||
+	return !engine->inside && (family_has_children(&engine->family) || serves_successor(engine) ||
 	                           (awaited && now - engine->owner_ended < FORK_PATIENCE));
 }
 
@@ -341,7 +352,7 @@ struct engine_status engine_step(struct engine *engine)
 		serve_request(engine, asked);
 
 	/* Where no wrapper can report a wait, it is worth one try. */
-	bool blind = family->opaque || LOAD(recorder->has_silent_process);
+	bool blind = family->opaque || engine->bypasses_wrappers || LOAD(recorder->has_silent_process);
 	if (waited || (blind && !engine->was_blind))
 		start_fetching(engine);
 	engine->was_blind |= blind;

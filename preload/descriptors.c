@@ -18,7 +18,7 @@ enum {
 	WATCHED_MAPPING = 8 << 20, /* bytes; paging in less than this is over before fetching could help */
 };
 
-static struct descriptor {
+SELDOM_TOUCHED static struct descriptor {
 	record_id event;
 	off_t offset;
 } descriptors[MAX_DESCRIPTORS];

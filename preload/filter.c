@@ -38,7 +38,7 @@ enum fate { ALLOWED, REFUSED, HARMED };
 enum accumulator { NUMBER = 1, MACHINE = 2, UNKNOWN = 4 };
 
 /* What the accumulator can hold on reaching each instruction. Too large for a wrapper's stack. */
-static uint8_t reached[BPF_MAXINSNS];
+SELDOM_TOUCHED static uint8_t reached[BPF_MAXINSNS];
 static bool reached_taken;
 
 static enum fate fate_of_return(const struct sock_filter *instruction)

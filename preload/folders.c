@@ -7,7 +7,7 @@ static record_id working_folder;
 static uint32_t folder_changes;
 
 /* A wrapper's stack has no room for a path. Whoever finds this taken goes without. */
-static char scratch[PATH_MAX];
+SELDOM_TOUCHED static char scratch[PATH_MAX];
 static bool scratch_taken;
 
 static record_id ask_kernel_for_folder(struct recorder *recorder, int at)
@@ -33,7 +33,7 @@ record_id find_folder(struct recorder *recorder, int at)
 		return folder;
 	folder = ask_kernel_for_folder(recorder, at);
 	/* A vfork child has its own folder and descriptors, but our variables are its parent's. */
-	if (!folder || !host_is_owner())
+	if (!folder || !host_owns_memory())
 		return folder;
 	if (at != AT_FDCWD) {
 		track_descriptor(at, folder);

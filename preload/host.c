@@ -21,14 +21,15 @@
 enum {
 	MAX_SURVEYS = 32,       /* for each launch; one holds the host up for about a millisecond */
 	STOP_PATIENCE = SECOND, /* for a worker to come back from slow storage */
-	HELPER_PATIENCE = 200 * MILLISECOND, /* for it to exit and be reaped */
+	HELPER_PATIENCE =
+	        3 * SECOND, /* for it to exit and be reaped, which some inits do every two seconds */
 };
 
 enum state { OFF, UNRECORDED, STARTING, ON };
 
 struct recorder *host_recording;
 bool host_is_active;
-struct host_facts host_facts;
+SELDOM_TOUCHED struct host_facts host_facts;
 
 static struct {
 	uint32_t state;
@@ -39,6 +40,7 @@ static struct {
 	bool has_stuck_thread, paused_in_vain;
 	struct recorder *recorder;
 	struct relay_link helper; /* zero if there is none */
+	uint32_t forked_pid;
 	uint32_t *place_among_children;
 } host;
 
@@ -47,6 +49,12 @@ static struct mark mark;
 bool host_is_owner(void)
 {
 	return !host.forked && LOAD(host_is_active) && sys(SYS_getpid) == host_facts.identity.pid;
+}
+
+bool host_owns_memory(void)
+{
+	return LOAD(host_is_active) &&
+	       sys(SYS_getpid) == (host.forked ? host.forked_pid : host_facts.identity.pid);
 }
 
 static bool is_helped(void)
@@ -252,10 +260,13 @@ void host_end(enum ending ending)
 {
 	if (!has_launch())
 		return;
-	if (host.place_among_children && sys(SYS_getpid) == LOAD(*host.place_among_children)) {
+	if (host.place_among_children && host_owns_memory()) {
 		if (ending == ENDED_BY_EXIT)
 			host_survey(0, UINT64_MAX);
 		STORE(*host.place_among_children, 0);
+		/* If it was the last, whoever waits for it expects a whole log. */
+		if (ending == ENDED_BY_EXIT && is_helped() && *host_facts.identity.settings.log)
+			ask();
 	} else if (host_is_owner()) {
 		if (sys_process_missed())
 			ADD(host.recorder->waits, 1);
@@ -384,11 +395,12 @@ void host_forked(void)
 	if (!LOAD(host_is_active) || !is_recording())
 		return;
 
-	uint32_t pid = sys(SYS_getpid), *places = host.recorder->forked_children;
+	host.forked_pid = sys(SYS_getpid);
+	uint32_t *places = host.recorder->forked_children;
 	for (size_t i = 0; i < MAX_FORKED_CHILDREN && !host.place_among_children; i++) {
 		uint32_t free = 0;
 
-		if (COMPARE_EXCHANGE(places[i], &free, pid))
+		if (COMPARE_EXCHANGE(places[i], &free, host.forked_pid))
 			host.place_among_children = &places[i];
 	}
 	ADD(host.recorder->forks_done, 1);

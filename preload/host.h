@@ -45,6 +45,9 @@ static inline bool host_watches_waits(void)
 /* False in a child of fork, vfork or clone, which must leave the launch to its parent. A system call. */
 bool host_is_owner(void);
 
+/* False in a child of vfork, whose variables are its parent's. A system call. */
+bool host_owns_memory(void);
+
 /* Each of these may start the engine. */
 void host_recorded(struct recorder *recorder, record_id event);
 void host_waited(void);

@@ -45,6 +45,7 @@ libfprefetch = shared_library(
     portable_link_args,
     '-Wl,-z,now', # lazy binding needs stack and thread-local storage that wrappers and workers lack
     '-Wl,-z,nodelete',
+    '-Wl,--sort-section=name', # see SELDOM_TOUCHED
     '-Wl,-z,noseparate-code', # two mappings fewer at every start
     '-Wl,-z,initfirst', # other libraries' constructors open files too, and fault their own pages in
     '-Wl,-Bsymbolic-functions', # execl must reach our execv, not one that the host defines

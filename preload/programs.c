@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 /* A wrapper's stack has no room for a path. Whoever finds this taken goes without. */
-static char found[PATH_MAX];
+SELDOM_TOUCHED static char found[PATH_MAX];
 static bool found_taken;
 
 /* The kernel has not seen these yet, and must be the one to say EFAULT. */

@@ -39,7 +39,7 @@ enum permission { ALLOWED, PAUSED, FORBIDDEN };
 /* CLOSE_RANGE_UNSHARE, which is newer than the oldest headers that we build with. */
 enum { UNSHARE_FIRST = 1 << 1 };
 
-static struct slot {
+SELDOM_TOUCHED static struct slot {
 	uint32_t busy; /* cleared by the kernel, once the thread is off its stack */
 	uint32_t separation;
 	enum start_result result;
@@ -72,7 +72,7 @@ static bool close_if_harmless(void *held, int fd)
 
 /* A path is too large for a frame here. */
 static struct lock names_lock;
-static char held_name[PATH_MAX], hosts_name[PATH_MAX];
+SELDOM_TOUCHED static char held_name[PATH_MAX], hosts_name[PATH_MAX];
 
 static bool differs_from_held(void *found, int fd)
 {

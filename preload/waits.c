@@ -21,7 +21,7 @@ enum {
 	THREAD_BITS = 6,
 };
 
-static struct counts {
+SELDOM_TOUCHED static struct counts {
 	uintptr_t thread;
 	uint64_t time;
 	long misses, sleeps, preemptions;

@@ -99,6 +99,10 @@ static inline void sys_close(const int *fd)
 		sys(SYS_close, *fd);
 }
 
+/* For a large static buffer. The linker puts these last, so that all the small statics share a page or two.
+ */
+#define SELDOM_TOUCHED __attribute__((section(".bss.zz_large")))
+
 #define AUTO_CLOSE __attribute__((cleanup(sys_close)))
 
 /* An empty path means `folder` itself. */

@@ -1,6 +1,7 @@
 """The library's threads and the helper leave the host its tasks, and do not show among its processes."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -72,11 +73,13 @@ def test_no_task_is_taken_near_the_limit(group, tmp_path, way):
 
 
 def test_helpers_tasks_do_not_grow_with_the_processes():
-    command = ["/bin/sh", "-c", f"for i in $(seq 30); do sleep 30 & p=\"$p $!\"; done; exec {ACTOR} pause \"spawn:kill$p\""]
+    command = ["/bin/sh", "-c", f"for i in $(seq 30); do sleep 30 & done; exec {ACTOR} pause"]
     with paused([], command, "run", {"FPREFETCH_MODE": "learn"}) as host:
         helper = helper_of(host)
         assert eventually(lambda: Path(f"/proc/{helper}/maps").read_text().count("memfd:fprefetch") > 30)
         assert tasks_of(helper) <= 4
+        os.killpg(host.pid, signal.SIGKILL)
+        host.wait()
 
 
 def test_helper_does_not_keep_the_commands_arguments():

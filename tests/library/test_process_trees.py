@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from launches import (ACTOR, eventually, evict, helper_of, is_resident, launch, make_files, paused, read_log,
-                      resident_pages, tasks_of, under)
+                      resident_pages, stored_paths, tasks_of, under)
 from scenarios import ALLOW, KILL, RETURN, call_number, rules, write_filter
 from software import NOBODY, as_user, make_folder, public_folder
 from support import COMMAND, LIBRARY, fprefetch, require, require_program, run
@@ -53,10 +53,6 @@ def needs_root():
     require(os.geteuid() == 0, "needs root, to have rights to give up")
 
 
-def stored(program=PYTHON):
-    return fprefetch("show", "--paths", program).stdout.splitlines()
-
-
 def public_files(folder, *names, **options):
     files = make_files(folder, *names, **options)
     for path in files:
@@ -67,7 +63,7 @@ def public_files(folder, *names, **options):
 def learn(folder, command, wanted):
     done = launch(*command, way="run", cwd=folder)
     assert (done.returncode, done.stderr) == (0, "")
-    assert eventually(lambda: str(wanted) in stored())
+    assert eventually(lambda: str(wanted) in stored_paths(PYTHON))
 
 
 def assert_fetched_while_idle(folder, command, wanted):
@@ -98,7 +94,7 @@ def test_a_less_trusted_process_cannot_have_a_private_file_read(folder, change, 
     (folder / "link").symlink_to(decoy)
     command = [PYTHON, "-S", "-c", PRELUDE + CHANGES[change] + WORK, "link", "last"]
     learn(folder, command, last)
-    assert str(folder / "link") in stored()
+    assert str(folder / "link") in stored_paths(PYTHON)
 
     (folder / "link").unlink()
     (folder / "link").symlink_to(secret)
@@ -112,7 +108,7 @@ def test_a_confined_process_cannot_have_a_private_file_learned(folder):
     secret, last = public_files(folder, "secret", "last")
     secret.chmod(0o600)
     learn(folder, [PYTHON, "-S", "-c", PRELUDE + CHANGES["harmless filter"] + WORK, secret, last], last)
-    assert str(secret) not in stored()
+    assert str(secret) not in stored_paths(PYTHON)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -147,7 +143,7 @@ def plugin(folder):
 @pytest.mark.parametrize("way", ["preload", "run"])
 def test_what_a_forked_child_loads_is_learned(plugin, way):
     assert launch(PYTHON, "-S", "-c", PRELUDE + f"in_child(); ctypes.CDLL('{plugin}')", way=way).returncode == 0
-    assert str(plugin) in stored()
+    assert str(plugin) in stored_paths(PYTHON)
 
 
 @pytest.mark.parametrize("start", ["", "in_child()"])
@@ -157,7 +153,7 @@ def test_what_a_worker_loads_just_before_it_is_killed_is_learned(plugin, start):
 
     def learns():
         launch(PYTHON, "-S", "-c", code, way="run")
-        return eventually(lambda: str(plugin) in stored(), patience=2)
+        return eventually(lambda: str(plugin) in stored_paths(PYTHON), patience=2)
 
     assert any(learns() for _ in range(5))  # on a busy machine the helper may get no core in time
 
@@ -171,7 +167,7 @@ def test_what_a_non_dumpable_process_loads_is_learned(folder, plugin, way):
     start = [command, "run"] if way == "run" else ["env", f"LD_PRELOAD={library}"]
     run(*user, *start, PYTHON, "-S", "-c", PRELUDE + f"libc.prctl(4, 0, 0, 0, 0); ctypes.CDLL('{plugin}')", env=env,
         cwd=folder, check=True)
-    assert str(plugin) in run(*user, command, "show", "--paths", PYTHON, env=env).stdout.splitlines()
+    assert str(plugin) in stored_paths(PYTHON, [*user, command], env=env)
 
 
 @pytest.mark.parametrize("start", [[], ["env"], ["sh", "-c", '"$0"; :']], ids=["itself", "exec", "child"])
@@ -189,7 +185,7 @@ def test_the_pages_of_a_static_program_are_learned_and_fetched(folder, start):
     run(require_program("cc"), "-static", "-xc", "-", "-o", program, input=source, check=True)
     evict(program)
     assert launch(*start, program, way="run").returncode == 0
-    assert eventually(lambda: stored(program))
+    assert eventually(lambda: stored_paths(program))
     evict(program)
     with subprocess.Popen([COMMAND, "run", *start, program], env={**os.environ, "IDLE": "1"}, stdin=subprocess.PIPE):
         assert eventually(lambda: len(resident_pages(program)) * 4096 >= 24 * MEGABYTE)
@@ -199,4 +195,4 @@ def test_the_pages_of_a_static_program_are_learned_and_fetched(folder, start):
 def test_asking_whether_there_are_filters_stops_nothing(folder, probe):
     (data,) = public_files(folder, "data")
     assert launch(PYTHON, "-S", "-c", PRELUDE + probe + WORK, data).returncode == 0
-    assert str(data) in stored()
+    assert str(data) in stored_paths(PYTHON)

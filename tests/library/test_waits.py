@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, libc, make_files, models, paused, read_log,
-                      reads, resident_pages, resume, tasks_of, under)
-from support import COMMAND, require, require_program, run
+                      reads, resident_pages, resume, stored_paths, tasks_of, under)
+from support import require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
 MEGABYTE = 1 << 20
@@ -32,10 +32,6 @@ def make_known(steps, **options):
         if store_state() == before:
             return require(any(path.name.startswith(".known-") for path in before), "needs Linux 5.12")
     pytest.fail("every launch writes to the store")
-
-
-def stored_paths():
-    return run(COMMAND, "show", "--paths", ACTOR).stdout.splitlines()
 
 
 @contextlib.contextmanager

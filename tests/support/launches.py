@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import ctypes
+import json
 import mmap
 import os
 import re
@@ -50,11 +51,14 @@ def paused(steps, command=(ACTOR,), way="preload", env=None):
     """Runs the actor up to the step "pause", yields its process, and then lets it finish."""
     command, env = under(way, command, env)
     env = {**os.environ, **{name: str(value) for name, value in env.items()}}
-    with subprocess.Popen(list(map(str, command)), env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                          text=True, start_new_session=True) as process:
+    # Not a pipe, which a long script would fill while the actor has paused.
+    with open(os.memfd_create("steps"), "w+") as source:
+        source.write(script(steps))
+        source.seek(0)
+        process = subprocess.Popen(list(map(str, command)), env=env, stdin=source, stdout=subprocess.PIPE, text=True,
+                                   start_new_session=True)
+    with process:
         try:
-            process.stdin.write(script(steps))
-            process.stdin.close()
             assert process.stdout.readline() == "paused\n"
             yield process
             if process.poll() is None:
@@ -127,3 +131,8 @@ def read_log(path, /, **wanted):
 
 def models():
     return sorted(Path(os.environ["FPREFETCH_DIR"]).glob("*.model"))
+
+
+def stored_paths(program=ACTOR, command=(COMMAND,), **options):
+    done = run(*command, "show", "--json", program, **options)
+    return [row["path"] for row in json.loads(done.stdout)["paths"]] if done.returncode == 0 else []

@@ -1,6 +1,7 @@
 thread_source = files('thread.c')
 command_sources += thread_source + files(
   'command.c',
+  'detach.c',
   'display.c',
   'exec.c',
   'html.c',

@@ -3,9 +3,9 @@
 #include "prefetch/base/flush.h"
 #include "prefetch/base/sys.h"
 #include "prefetch/base/tasks.h"
+#include "tools/cli/common/detach.h"
 #include "tools/cli/common/locate.h"
 #include "tools/cli/doctor/findings.h"
-#include "tools/cli/run/detach.h"
 
 #include <limits.h>
 #include <string.h>

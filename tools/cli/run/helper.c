@@ -8,8 +8,8 @@
 #include "prefetch/base/sys.h"
 #include "prefetch/engine.h"
 #include "prefetch/record/relay.h"
+#include "tools/cli/common/detach.h"
 #include "tools/cli/common/thread.h"
-#include "tools/cli/run/detach.h"
 #include "tools/cli/run/newcomers.h"
 
 #include <malloc.h>

@@ -1,5 +1,4 @@
 command_sources += files(
-  'detach.c',
   'helper.c',
   'newcomers.c',
   'run.c',

@@ -3,7 +3,7 @@
  * it. Where the command is itself PID 1 an orphan would come back to it. There the process is a child with no
  * exit signal, which wait does not see, and it lasts as long as the namespace does.
  */
-#include "tools/cli/run/detach.h"
+#include "tools/cli/common/detach.h"
 
 #include "predictor/allocator.h"
 #include "prefetch/base/flush.h"
