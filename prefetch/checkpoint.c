@@ -77,12 +77,12 @@ void checkpoints_learn(struct checkpoints *checkpoints, struct launch *launch, s
 
 	launch_collect_reads(launch);
 	/* A warm launch that went as foreseen needs no look at the process. */
-	bool news = learning && has_news(checkpoints, launch, kind, cold);
-	if (news || (learning && cold) || *launch->identity->settings.log)
+	bool may_have_news = learning && (cold || has_news(checkpoints, launch, kind, cold));
+	if (may_have_news || *launch->identity->settings.log)
 		checkpoints_survey(launch, family);
 	if (!learning)
 		return;
-	if (!news && !(cold && has_news(checkpoints, launch, kind, cold))) {
+	if (!may_have_news || !has_news(checkpoints, launch, kind, cold)) {
 		if (family->inside && !launch->forecast->fading)
 			mark_as_known(launch, kind);
 		return;

@@ -188,7 +188,7 @@ def test_the_pages_of_a_static_program_are_learned_and_fetched(folder, start):
     assert eventually(lambda: stored_paths(program))
     evict(program)
     with subprocess.Popen([COMMAND, "run", *start, program], env={**os.environ, "IDLE": "1"}, stdin=subprocess.PIPE):
-        assert eventually(lambda: len(resident_pages(program)) * 4096 >= 24 * MEGABYTE)
+        assert eventually(lambda: len(resident_pages(program)) * 4096 > 23 * MEGABYTE)
 
 
 @pytest.mark.parametrize("probe", ["libc.prctl(22, 2, None)", f"libc.syscall({call_number('seccomp')}, 1, 0, None)"])

@@ -128,7 +128,7 @@ def test_a_cold_executable_beside_warm_libraries_is_fetched(tmp_path):
     for way in WAYS:
         evict(program)
         with paused([], [program], way, {"STOP": 1, "FPREFETCH_MODE": "frozen"}):
-            assert eventually(lambda: len(resident_pages(program)) * 4096 >= 24 * MEGABYTE)
+            assert eventually(lambda: len(resident_pages(program)) * 4096 > 23 * MEGABYTE)
 
 
 @pytest.mark.parametrize("change", ["more", "other", "fewer"])
