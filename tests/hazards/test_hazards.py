@@ -1,5 +1,6 @@
 """Each scenario ends the same with the library as without: with no model, and while files are being fetched."""
 
+import fnmatch
 import os
 import re
 import signal
@@ -8,7 +9,7 @@ import pytest
 
 from launches import ACTOR, WAYS, launch, read_log
 from scenarios import CONTAINER, HOSTS, NEWER_CALLS, OLD_KERNEL, outcome, rules, scenario_names, write_filter
-from support import LIBRARY, ROOT, require_program, run
+from support import LIBRARY, ROOT, require_program
 
 # The others end with status 0, having printed "done".
 STATUSES = {
@@ -102,8 +103,10 @@ def test_children_of_a_browser_are_left_alone(tmp_path):
 
 
 def test_manual_names_every_scenario_and_only_tests_that_exist():
-    named = set(re.findall(r"`([a-z]+(?:_[a-z*]+){1,})`", (ROOT / "docs/internals/hazards.md").read_text()))
-    patterns = {name: re.compile(name.replace("*", ".*")) for name in named}
-    tests = re.findall(r"^def (test_\w+)", run("sh", "-c", "cat tests/*/test_*.py", cwd=ROOT).stdout, re.M)
-    assert [name for name in scenario_names() if not any(p.fullmatch(name) for p in patterns.values())] == []
-    assert [name for name in named if name.startswith("test_") and not any(map(patterns[name].fullmatch, tests))] == []
+    """The last cell of each row in a table of hazards names tests."""
+    tables = re.findall(r"^\| hazard .*\n((?:\|.*\n)+)", (ROOT / "docs/internals/hazards.md").read_text(), re.M)
+    named = {name for row in "".join(tables).splitlines() for name in re.findall(r"`(.*?)`", row.split("|")[-2])}
+    sources = "".join(path.read_text() for path in ROOT.glob("tests/*/test_*.py"))
+    tests = re.findall(r"^def (test_\w+)", sources, re.M)
+    assert [name for name in scenario_names() if not any(fnmatch.fnmatch(name, pattern) for pattern in named)] == []
+    assert [pattern for pattern in named if not fnmatch.filter([*tests, *scenario_names()], pattern)] == []

@@ -107,7 +107,8 @@ def test_no_zombie_is_left_where_nothing_reaps():
 
 
 def test_helper_serves_where_a_shell_reaps():
-    done = run(*in_pid_namespace("--fork", "--mount-proc"), "sh", "-c", '"$0" run printenv FPREFETCH_HELPER; :', COMMAND)
+    done = run(*in_pid_namespace("--fork", "--mount-proc"), "sh", "-c", '"$0" run printenv FPREFETCH_HELPER; :',
+               COMMAND)
     assert done.stdout
 
 
@@ -125,7 +126,8 @@ except ChildProcessError: print(os.getpid(), "FPREFETCH_HELPER" in os.environ)
 
 def test_subreaper_finds_no_child():
     adopt = "import ctypes, os, sys; ctypes.CDLL(None).prctl(36, 1, 0, 0, 0); os.execv(sys.argv[1], sys.argv[1:])"
-    done = run(sys.executable, "-c", adopt, COMMAND, "run", sys.executable, "-c", "import os; os.waitpid(-1, os.WNOHANG)")
+    wait = "import os; os.waitpid(-1, os.WNOHANG)"
+    done = run(sys.executable, "-c", adopt, COMMAND, "run", sys.executable, "-c", wait)
     assert "ChildProcessError" in done.stderr
 
 

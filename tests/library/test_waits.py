@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, libc, make_files, models, paused, read_log,
+from launches import (WAYS, act, eventually, evict, is_resident, libc, make_files, models, paused, read_log,
                       reads, resident_pages, resume, stored_paths, tasks_of, under)
 from support import require, require_program, run
 
