@@ -72,7 +72,8 @@ def test_another_folder_needs_the_full_path(tmp_path, monkeypatch):
 def test_the_advice_gets_through_meson(tmp_path, monkeypatch):
     loader, meson = Loader(tmp_path, monkeypatch, searched=False), require_program("meson")
     (tmp_path / "meson.build").write_text(
-        f"project('advice')\nmeson.add_install_script('{ROOT}/tools/packaging/after-install', '{loader.libdir}', '/bin')\n")
+        "project('advice')\n"
+        f"meson.add_install_script('{ROOT}/tools/packaging/after-install', '{loader.libdir}', '/bin')\n")
     run(meson, "setup", "build", cwd=tmp_path, check=True)
     assert f"  LD_PRELOAD={loader.libdir}/libfprefetch.so\n" in run(meson, "install", "-C", tmp_path / "build").stdout
 
