@@ -36,7 +36,9 @@ void note_open(int at, const char *path, int flags, int fd)
 	enum event_kind kind = kind_of_open(flags);
 	record_id event = note_outcome(kind, at, path, fd >= 0);
 
-	track_descriptor(fd, event);
+	/* A walk that climbs back by ".." would spell its whole history in each name. The kernel has the
+	 * short one. */
+	track_descriptor(fd, event && path[0] == '.' && path[1] == '.' && !path[2] ? 0 : event);
 	if (fd >= 0)
 		guard_opened(path, (flags & O_ACCMODE) != O_RDONLY);
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from launches import (WAYS, act, eventually, evict, is_resident, libc, make_files, models, paused, read_log,
+from launches import (WAYS, act, eventually, evict, is_resident, launch, libc, make_files, models, paused, read_log,
                       reads, resident_pages, resume, stored_paths, tasks_of, under)
 from support import require, require_program, run
 
@@ -178,3 +178,10 @@ def test_a_call_that_passes_the_wrappers_finds_a_known_launch_alone():
     require(run(sys.executable, "-c", code).stdout == "0\n", "needs user namespaces")
     command, env = under("preload", [sys.executable, "-c", code])
     assert any(run(*command, env=env).stdout == "0\n" for _ in range(6))
+
+
+def test_a_walk_that_climbs_back_is_learned_by_short_names(tmp_path):
+    make_files(tmp_path, *(f"tree/{number}/a/b/c/d/e/file" for number in range(60)), size=1)
+    find = require_program("find")
+    assert launch(find, tmp_path / "tree").returncode == 0
+    assert {f"{tmp_path}/tree/{number}/a/b/c/d/e" for number in range(60)} <= set(stored_paths(find))
