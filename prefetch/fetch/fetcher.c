@@ -35,8 +35,6 @@ bool fetcher_may_open(struct fetcher *fetcher, const struct piece *piece, struct
 	if (!fetcher->path || !fetcher->device ||
 	    !(piece->op >= OP_OPEN ? S_ISREG(status->st_mode) && status->st_size : S_ISDIR(status->st_mode)))
 		return false;
-	if (fetcher->fd >= 0)
-		return true;
 	result->declined = !devices_store_data(&fetcher->storage->devices, status->st_dev, fetcher->handle) ||
 	                   !trust_allows(piece->trust, fetcher->handle, status);
 	return !result->declined;

@@ -1,5 +1,7 @@
-/* The lock guards `jobs` and the changes to `workers`, and is never held over an operation on a predicted
- * path. */
+/*
+ * The lock guards all but `storage`, and is never held while a predicted path is touched. The first worker
+ * takes the pool's claim, and keeps it until it ends.
+ */
 #include "prefetch/fetch/pool.h"
 
 #include "prefetch/base/thread.h"
@@ -20,11 +22,9 @@ enum {
 	 */
 	ALLOWANCE = 512,
 	REQUEST_COST = ALLOWANCE / 16,
-	MOUNT_TABLE_LIFE = SECOND, /* an idle automount expires after minutes */
-	/* The holder of a claim leaves after so many rounds without a word from an engine, which ticks every
-	   20 ms. */
-	LINGER_ROUND = 20 * MILLISECOND,
-	LINGER_ROUNDS = 10,
+	MOUNT_TABLE_LIFE = SECOND,       /* an idle automount expires after minutes */
+	LINGER_ROUND = 20 * MILLISECOND, /* an idle engine's tick; and how soon a request to return is seen */
+	LINGER_ROUNDS = 10,              /* without a tick, after which the engines are taken to have gone */
 	CLAIM_INTERVAL = 100 * MILLISECOND, /* between tries, each of which costs a few threads */
 };
 
@@ -37,9 +37,10 @@ struct pool {
 	bool is_waiting; /* the latest fetch had to */
 	bool has_saved;
 
-	uint64_t name, next_claim;
-	uint32_t supplies;
-	uint32_t calls; /* a futex for the worker that lingers */
+	uint64_t name;
+	uint64_t next_claim; /* the time until which it stands back for another process */
+	uint32_t supplies;   /* counts the signs that more work may come */
+	uint32_t calls;      /* a futex for the worker that lingers */
 	bool is_claimed, is_lingering;
 
 	bool has_mounted; /* the host has touched a path whose job is held for an idle automount */
@@ -409,14 +410,16 @@ struct job_report pool_report(struct pool *pool, job_id id, bool claim_bytes)
 {
 	lock_acquire(&pool->lock);
 	struct job *job = &pool->jobs.items[id];
-	struct job_report report = { pool->jobs.paths.texts[job->file],
-		                     job->op,
-		                     job->started,
-		                     job->ended,
-		                     job->bytes,
-		                     outcome_of(job),
-		                     job->overtaken,
-		                     job->trust };
+	struct job_report report = {
+		.path = pool->jobs.paths.texts[job->file],
+		.op = job->op,
+		.started = job->started,
+		.ended = job->ended,
+		.bytes = job->bytes,
+		.outcome = outcome_of(job),
+		.overtaken = job->overtaken,
+		.trust = job->trust,
+	};
 
 	if (claim_bytes)
 		job->bytes = 0;

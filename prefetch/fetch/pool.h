@@ -10,7 +10,7 @@ enum job_outcome {
 	JOB_NOT_BEGUN, /* or its first piece is still under way */
 	JOB_FETCHED,   /* a lookup, a listing or data came from storage */
 	JOB_CACHED,    /* it was tried, and all was there already */
-	JOB_DECLINED,  /* the path was looked up, but some or all of its data was left alone */
+	JOB_DECLINED,  /* some or all of its data was left alone, or its automount is idle */
 };
 
 struct job_report {

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, make_files, paused, reads, resident_pages, resume,
-                      script)
+from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, make_files, paused, reads, resident_pages,
+                      resume, script)
 from mounts import mirrored, namespace, watching_reads
 from support import COMMAND, LIBRARY, require, require_program, run
 
@@ -115,7 +115,7 @@ def test_fetching_stops_while_it_saves_nothing_and_resumes_at_the_next_wait(tmp_
     act(reads(*files))
     first, later, last = files[0], files[2800], files[-1]
     evict(first, later, last)
-    steps = [*reads(first), "pause", f"chdir:{tmp_path}", *reads(*spread(3000)[1:2801]), "pause"]  # within a pipe's size
+    steps = [*reads(first), "pause", f"chdir:{tmp_path}", *reads(*spread(3000)[1:2801]), "pause"]  # fits a pipe
     with watching_reads(*files) as were_read, paused(steps) as host:
         assert eventually(lambda: len(were_read()) > 100)
         assert quiet(lambda: len(were_read())) < 2500
@@ -207,7 +207,8 @@ def test_an_automount_is_left_alone_until_the_host_has_mounted_it(tmp_path):
                     [ $name = mountinfo ] || ln -s {real}/thread-self/$name /proc/thread-self
                 done"""
     with namespace(setup) as (_, inside):
-        with paused([*reads(before), "pause", *reads(within[0]), "pause"], preloaded_within(inside), way="plain") as host:
+        steps = [*reads(before), "pause", *reads(within[0]), "pause"]
+        with paused(steps, preloaded_within(inside), way="plain") as host:
             assert eventually(lambda: is_resident(after))
             assert not any(map(resident_pages, within))
             with open(table, "a") as file:
@@ -222,6 +223,7 @@ def test_the_default_budget_stays_within_memory_high(tmp_path):
     files = make_files(tmp_path, *spread(40), size=128 << 10)
     act(reads(*files))
     evict(*files)
-    with namespace(f"mount -t tmpfs tmpfs /sys/fs/cgroup; echo {3 * MEGABYTE} >/sys/fs/cgroup/memory.high") as (_, inside):
+    setup = f"mount -t tmpfs tmpfs /sys/fs/cgroup; echo {3 * MEGABYTE} >/sys/fs/cgroup/memory.high"
+    with namespace(setup) as (_, inside):
         assert "ran out" in run(*inside, COMMAND, "warm", ACTOR).stderr
     assert 0 < sum(map(is_resident, files)) * (128 << 10) <= MEGABYTE

@@ -1,8 +1,10 @@
+#include "prefetch/base/trust.h"
 #include "prefetch/fetch/jobs.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 #include <cmocka.h>
 
@@ -85,10 +87,64 @@ static void workers_thin_out_ahead_of_the_host_and_return_when_it_is_near(void *
 		assert_true(jobs_wanted_workers(&jobs) >= MAX_WORKERS);
 }
 
+static void nothing_in_a_folder_is_begun_before_the_folder_is_done(void **state)
+{
+	static const char *const order[] = { "/a", "/a/b", "/a/b/file" };
+	struct jobs jobs = { 0 };
+	struct task task;
+
+	jobs_init(&jobs);
+	add(&jobs, "/a/b/file", (struct step){ .op = OP_OPEN });
+	for (size_t i = 0; i < ARRAY_LENGTH(order); i++) {
+		assert_true(jobs_take(&jobs, NULL, &task));
+		assert_string_equal(task.piece.path, order[i]);
+		assert_false(jobs_have_task(&jobs));
+		jobs_looked_up(&jobs, &task, 0);
+		jobs_complete(&jobs, &task, &(struct fetch_result){ 0 }, 1, 2);
+	}
+	arena_release(&jobs.arena);
+}
+
+static void a_job_covers_no_step_of_fuller_trust(void **state)
+{
+	struct step full = { .op = OP_OPEN }, confined = { .op = OP_OPEN, .trust = TRUST_CONFINED };
+	struct jobs jobs = { 0 };
+
+	jobs_init(&jobs);
+	assert_int_equal(jobs_add(&jobs, "/file", &confined), 1);
+	assert_int_equal(jobs_add(&jobs, "/file", &full), 2);
+	assert_int_equal(jobs_add(&jobs, "/file", &confined), 2);
+	arena_release(&jobs.arena);
+}
+
+/* Fetches window after window over a link, and returns the last. */
+static uint64_t settled_window(uint64_t latency, uint64_t bandwidth)
+{
+	struct profile profile = { 0 };
+
+	profile_note_latency(&profile, latency);
+	for (int round = 0; round < 40; round++) {
+		uint64_t window = profile_pace(&profile).window, before = profile.delivered;
+
+		profile.delivered += window;
+		profile_note_delivery(&profile, before, MAX(latency, window * SECOND / bandwidth));
+	}
+	return profile_pace(&profile).window;
+}
+
+static void the_window_grows_to_fill_a_long_link_and_no_further(void **state)
+{
+	assert_in_range(settled_window(20 * MILLISECOND, 500000000), 10000000, 21000000);
+	assert_in_range(settled_window(MILLISECOND, 80000000), 1, 3 << 20);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_folder_admits_many_lookups_only_if_they_overlap),
+		cmocka_unit_test(nothing_in_a_folder_is_begun_before_the_folder_is_done),
+		cmocka_unit_test(a_job_covers_no_step_of_fuller_trust),
+		cmocka_unit_test(the_window_grows_to_fill_a_long_link_and_no_further),
 		cmocka_unit_test(pieces_cover_each_block_once_and_start_at_both_ends),
 		cmocka_unit_test(workers_thin_out_ahead_of_the_host_and_return_when_it_is_near),
 	};
