@@ -2,6 +2,7 @@
 
 import os
 import pty
+import select
 import shutil
 import signal
 from pathlib import Path
@@ -115,3 +116,18 @@ def test_a_missing_library_is_named_and_the_command_still_runs(tmp_path):
     done = run(shutil.copy(COMMAND, tmp_path), "run", "echo", "ran")
     assert (done.returncode, done.stdout) == (0, "ran\n")
     assert "cannot find libfprefetch.so" in done.stderr
+
+
+def test_a_store_that_cannot_be_used_is_named_on_a_terminal_alone():
+    os.mkdir(os.environ["FPREFETCH_DIR"])
+    os.chmod(os.environ["FPREFETCH_DIR"], 0o777)
+    assert fprefetch("run", "true").stderr == ""
+    leader, follower = pty.openpty()
+    try:
+        assert fprefetch("run", "true", capture_output=False, stderr=follower).returncode == 0
+        assert eventually(lambda: select.select([leader], [], [], 0)[0])
+        (line,) = os.read(leader, 4096).decode().splitlines()
+        assert os.environ["FPREFETCH_DIR"] in line
+    finally:
+        os.close(leader)
+        os.close(follower)

@@ -1,6 +1,7 @@
 """A launch is fetched for once it has waited for storage, and until then it is left alone."""
 
 import contextlib
+import json
 import os
 import select
 import shutil
@@ -11,7 +12,8 @@ import pytest
 
 from launches import (WAYS, act, eventually, evict, is_resident, launch, libc, make_files, models, paused, read_log,
                       reads, resident_pages, resume, stored_paths, tasks_of, under)
-from support import require, require_program, run
+from mounts import mirrored
+from support import fprefetch, require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
 MEGABYTE = 1 << 20
@@ -185,3 +187,52 @@ def test_a_walk_that_climbs_back_is_learned_by_short_names(tmp_path):
     find = require_program("find")
     assert launch(find, tmp_path / "tree").returncode == 0
     assert {f"{tmp_path}/tree/{number}/a/b/c/d/e" for number in range(60)} <= set(stored_paths(find))
+
+
+@pytest.mark.parametrize("verb, request_kind", [("stat", "lookup"), ("open", "open"), ("read", "read")])
+def test_a_wait_for_a_server_starts_fetching(tmp_path, files, verb, request_kind):
+    """FUSE gives neither faults nor block input. Before the reads, the lookups are cached."""
+    names = [tmp_path / "mount" / path.name for path in files]
+    steps = [f"{verb}:{name}" for name in names]
+    with mirrored(tmp_path / "data", tmp_path / "mount"):
+        act(steps)
+    with mirrored(tmp_path / "data", tmp_path / "mount", lifetime=600, delay=1000) as mirror:
+        if verb == "read":
+            act([f"stat:{name}" for name in names], way="plain")
+        with paused([*steps[:20], "pause"], env={"FPREFETCH_MODE": "frozen"}):
+            assert eventually(lambda: files[-1].name in mirror.names(request_kind))
+
+
+@each_way
+def test_opens_that_sleep_do_not_make_a_launch_cold(tmp_path, files, way):
+    steps = reads(*(tmp_path / "mount" / path.name for path in files))
+    with mirrored(tmp_path / "data", tmp_path / "mount", lifetime=600, delay=1000) as mirror:
+        act(steps, way=way)
+
+        def opens():
+            mirror.forget_requests()
+            act(steps, way=way)
+            return len(mirror.requests("open"))
+
+        assert any(opens() == len(files) for _ in range(3))
+
+
+@each_way
+def test_a_host_that_is_still_paging_a_file_in_has_not_finished_starting(tmp_path, way):
+    (large,) = make_files(tmp_path, "large", size=32 * MEGABYTE)
+    code = """
+import mmap, os, signal, sys, time
+data = mmap.mmap(os.open(sys.argv[1], os.O_RDONLY), 0, prot=mmap.PROT_READ)
+data.madvise(mmap.MADV_RANDOM)
+for at in range(0, len(data), 16384): data[at]; time.sleep(0.0005)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+print("paused", flush=True); signal.sigwait([signal.SIGUSR1])
+"""
+
+    def learned():
+        rows = json.loads(fprefetch("show", "--json", sys.executable).stdout or "{}").get("paths", [])
+        return sum(row["bytes"] for row in rows if row["path"] == str(large))
+
+    evict(large)
+    with paused([], [sys.executable, "-c", code, large], way):
+        assert eventually(lambda: learned() > 31 * MEGABYTE)
