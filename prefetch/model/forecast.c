@@ -86,7 +86,7 @@ struct search {
 	struct forecast *forecast;
 	const struct signature *command;
 	const struct stored_launch *best; /* in the forecast's model */
-	bool notes_use, in_shared;
+	bool notes_use;
 };
 
 static bool is_settled(const struct search *search)
@@ -120,7 +120,6 @@ static bool consider(struct search *search, int store, const char *name)
 	forecast->model = model;
 	forecast->status = status;
 	forecast->load_error = 0;
-	forecast->shared = search->in_shared;
 	search->best = &forecast->model.launches[latest];
 	forecast->fading = search->notes_use && in_annex && is_settled(search) &&
 	                   model.launch_count - latest > MAX_MODEL_LAUNCHES / 2;
@@ -154,7 +153,6 @@ struct forecast *forecast_load(const struct settings *settings, const char *prog
 	forecast->load_error = store < 0 ? store : -ENOENT;
 	if (store < 0 || search_store(&search, store)) {
 		search.notes_use = false;
-		search.in_shared = true;
 		store_each_shared(settings, search_store, &search);
 	}
 	if (path_table_add(&forecast->model.paths, program, strlen(program)) != PROGRAM_FILE)

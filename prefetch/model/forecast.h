@@ -16,7 +16,6 @@ struct forecast {
 	char source[STORE_NAME_SIZE]; /* of the file that was read: that model, or one of its annexes */
 	int load_error;               /* as from store_read; the forecast is then empty */
 	struct stat status;
-	bool shared; /* the model is from FPREFETCH_SHARED */
 	bool fading; /* its launches are among the next to leave the store, unless they are saved again */
 
 	/* Rebuilt from the guiding launches: those with the most similar command line. */

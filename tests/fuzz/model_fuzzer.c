@@ -72,6 +72,33 @@ static void follow(struct forecast *forecast, const char *predictor)
 	pool_free(pool);
 }
 
+static bool check_offer(void *forecast, const struct offer *offer)
+{
+	assert(*((struct forecast *)forecast)->model.paths.texts[offer->file] == '/' &&
+	       offer->prediction->accepted);
+	return true;
+}
+
+/* Sees the first launch happen once more, with every other file under another prefix. */
+static void borrow(struct forecast *forecast)
+{
+	const struct stored_launch *launch = forecast->model.launches;
+	struct path_table *paths = &forecast->model.paths;
+	struct settings settings = { .alpha = 0.5 };
+	struct borrower *borrower = borrower_new(forecast, &settings, launch->command, check_offer, forecast);
+	struct step step;
+
+	for (const uint8_t *cursor = launch->steps; model_next_step(launch, &cursor, &step);) {
+		char path[PATH_MAX];
+		struct text text = text_on(path, sizeof path);
+
+		text_add(&text, step.file % 2 ? "/moved" : "");
+		text_add(&text, paths->texts[step.file]);
+		borrower_observe(borrower, path_table_add(paths, path, text.length));
+		borrower_advance(borrower);
+	}
+}
+
 static const char *choose_predictor(size_t number)
 {
 	size_t count = 1;
@@ -99,6 +126,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	} else {
 		check_rewriting(&forecast.model);
 		follow(&forecast, choose_predictor(size));
+		borrow(&forecast);
 	}
 	heap_release(&heap);
 	return 0;

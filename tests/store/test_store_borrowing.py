@@ -2,14 +2,16 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import time
 
 import pytest
-from launches import ACTOR, WAYS, act, eventually, evict, is_resident, make_files, models, paused, read_log, reads, resident_pages
+from launches import (ACTOR, WAYS, act, eventually, evict, is_resident, make_files, models, paused, read_log, reads,
+                      resident_pages)
 from model_files import OPEN, Launch, Step, bound, encode
 from stores import made_up_launch, plant, store
-from support import COMMAND, require_program, run
+from support import COMMAND, fprefetch, require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
 SIZE = 16 << 10
@@ -26,8 +28,9 @@ def numbered(folder, count, size=SIZE):
 
 def teach(program, *launches):
     """Plants launches of one command line that read these files, and has a real save index them."""
-    plant(program, encode([Launch([*made_up_launch(program, []).steps, *(Step(str(path), OPEN, SIZE) for path in files)], id=id)
-                           for id, files in enumerate(launches)]))
+    start = made_up_launch(program, []).steps
+    plant(program, encode([Launch([*start, *(Step(str(path), OPEN, SIZE) for path in files)], id=number)
+                           for number, files in enumerate(launches)]))
     act([], copy_of_actor(store().parent / f"indexer{len(models())}"))
 
 
@@ -57,7 +60,7 @@ def test_a_new_program_walks_on_in_the_launches_of_two_others(tmp_path, way):
 
 
 def test_what_the_lenders_gate_holds_back_is_not_borrowed(tmp_path):
-    head, varying, tail = numbered(tmp_path / "head", 100), numbered(tmp_path / "varying", 9), numbered(tmp_path / "tail", 5)
+    head, varying, tail = (numbered(tmp_path / name, count) for name, count in (("head", 100), ("any", 9), ("tail", 5)))
     teach("/bin/lender", *([*head, file, *tail] for file in varying))
     evict(*head, *varying, *tail)
     assert fetched_ahead(reads(*head), [*varying, *tail], ACTOR, len(tail)) == tail
@@ -154,39 +157,47 @@ def test_a_full_store_lends_as_well_and_little_of_it_is_read(tmp_path):
     files = numbered(tmp_path / "lib", 70)
     for number in range(bound("MAX_MODELS") - 40):
         plant(f"/bin/program{number}", encode([made_up_launch(f"/bin/program{number}", files[:5])]))
+    for _ in range(bound("MAX_MODELS") // 16):  # each indexes that many
+        fprefetch("forget", plant("/bin/passing").name)
     act(reads(*files), copy_of_actor(tmp_path / "lender"))
     evict(*files)
     env = {"FPREFETCH_MODE": "frozen"}
     for model in models():
         os.utime(model, (0, model.stat().st_mtime))
     assert fetched_ahead(reads(*files[:60]), files[60:], ACTOR, 10, way="run", env=env) == files[60:]
-    assert len([model for model in models() if model.stat().st_atime]) <= 16
+    read = [model for model in models() if model.stat().st_atime]
+    require(read, "needs a temporary folder that keeps access times (set TMPDIR)")
+    assert len(read) <= 16
 
 
-@pytest.mark.parametrize("found_by", ["RUNPATH", "RPATH", "LD_LIBRARY_PATH"])
-def test_with_nothing_learned_the_libraries_are_fetched_ahead_of_the_loader(tmp_path, found_by):
+@pytest.mark.parametrize("found_by, as_child",
+                         [("RUNPATH", False), ("RPATH", False), ("LD_LIBRARY_PATH", False), ("RPATH", True)])
+def test_with_nothing_learned_the_libraries_are_fetched_ahead_of_the_loader(tmp_path, found_by, as_child):
     """The loader is held up by a FIFO where it looks for the first library."""
     def compile(output, *flags, code="int unused;"):
-        assert run(require_program("cc"), "-xc", "-", "-o", output, "-Wl,--no-as-needed", "-Llib", "-Wl,-rpath-link,lib",
-                   *flags, input=code, cwd=tmp_path).returncode == 0
+        assert run(require_program("cc"), "-xc", "-", "-o", output, "-Wl,--no-as-needed", "-Llib",
+                   "-Wl,-rpath-link,lib", *flags, input=code, cwd=tmp_path).returncode == 0
 
     (tmp_path / "lib").mkdir()
     tags = "-Wl,--enable-new-dtags" if found_by == "RUNPATH" else "-Wl,--disable-new-dtags"
     for name in ("first", "deep", "unused", "private"):
         compile(f"lib/lib{name}.so", "-shared")
     compile("lib/libdirect.so", "-shared", "-ldeep", *([tags, "-Wl,-rpath,$ORIGIN"] if found_by == "RUNPATH" else []))
-    compile("app", "-lfirst", "-lprivate", "-ldirect", *([] if found_by == "LD_LIBRARY_PATH" else [tags, "-Wl,-rpath,${ORIGIN}/lib"]),
-            code="int main(void) { return 0; }")
-    first, deep, unused, private, direct = (tmp_path / f"lib/lib{name}.so" for name in ("first", "deep", "unused", "private", "direct"))
+    search = [] if found_by == "LD_LIBRARY_PATH" else [tags, "-Wl,-rpath,${ORIGIN}/lib"]
+    compile("app", "-lfirst", "-lprivate", "-ldirect", *search, code="int main(void) { return 0; }")
+    deep, direct, first, private, unused = sorted((tmp_path / "lib").iterdir())
     first.unlink()
     os.mkfifo(first)
     evict(tmp_path / "app", deep, unused, private, direct)
     env = {**os.environ, "FPREFETCH_EXCLUDE": "libprivate.so"}
     if found_by == "LD_LIBRARY_PATH":
         env["LD_LIBRARY_PATH"] = str(tmp_path / "lib")
-    with subprocess.Popen([COMMAND, "run", "--", tmp_path / "app"], env=env) as process:
+    (cold,) = make_files(tmp_path, "cold")
+    evict(cold)
+    command = [ACTOR, f"read:{cold}", f"spawn:{tmp_path}/app"] if as_child else [tmp_path / "app"]
+    with subprocess.Popen([COMMAND, "run", "--", *command], env=env, start_new_session=True) as process:
         try:
             assert eventually(lambda: is_resident(direct) and is_resident(deep))
             assert not fetched([unused, private])
         finally:
-            process.kill()
+            os.killpg(process.pid, signal.SIGKILL)

@@ -158,8 +158,14 @@ def test_memory_does_not_follow_the_limit_on_descriptors():
     assert kibibytes(resource.getrlimit(resource.RLIMIT_NOFILE)[1]) < kibibytes(64) + 4096
 
 
-def test_the_manual_states_the_limits_in_force():
-    rows = re.findall(r"^\|.*\| ([\d,]+)( MiB)? \| `(MAX_\w+)` \|", (ROOT / "docs/reference/model.md").read_text(), re.M)
-    assert len(rows) >= 10
-    for value, unit, name in rows:
-        assert int(value.replace(",", "")) << (20 if unit else 0) == bound(name), name
+@pytest.mark.parametrize("what, name", [
+    ("paths in a launch", "MAX_LAUNCH_PATHS"), ("ranges of a file", "MAX_FILE_RANGES"),
+    ("size of the log", "MAX_LOG_SIZE"),
+    ("launches of one command line", "MAX_COMMAND_LAUNCHES"), ("launches in a model", "MAX_MODEL_LAUNCHES"),
+    ("annexes of a model", "MAX_ANNEXES"), ("size of a model", "MAX_MODEL_SIZE"), ("models in a store", "MAX_MODELS"),
+    ("models of one program in different places", "MAX_COPIES"), ("size of a store", "MAX_STORE_SIZE"),
+    ("marks in a store", "MAX_MARKS")])
+def test_the_manual_states_the_limits_in_force(what, name):
+    manual = (ROOT / "docs/limits.md").read_text()
+    value, unit = re.search(rf"^\| {what} \| (\d+(?:,\d+)?)( MiB)?", manual, re.M).groups()
+    assert int(value.replace(",", "")) << (20 if unit else 0) == bound(name)

@@ -5,10 +5,10 @@ import shutil
 import struct
 
 import pytest
-from launches import ACTOR, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
+from launches import ACTOR, WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
 from model_files import HEADER, bound, decode, encode, model_path, stored, text_hash
 from stores import learn, made_up_launch, news, plant, store, words
-from support import ROOT, fprefetch
+from support import ROOT, fprefetch, require_program, run
 
 FULL = bound("MAX_MODEL_LAUNCHES")
 FIXTURE = ROOT / "tests/fixtures/version1.index"
@@ -175,3 +175,14 @@ def test_a_notice_that_comes_or_goes_is_saved_though_the_files_are_the_same(tmp_
         plant(ACTOR, encode(launches))
         assert saves() == is_news
     assert not saves()
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_library_that_is_looked_up_and_then_loaded_is_no_news(tmp_path, way):
+    library = tmp_path / "plugin.so"
+    assert run(require_program("cc"), "-shared", "-xc", "-", "-o", library, input="int unused;").returncode == 0
+    for _ in range(4):
+        act([f"stat:{library}", f"dlopen:{library}"], way=way)
+        for mark in store().glob(".known-*"):
+            mark.unlink()
+    assert len(stored(ACTOR)) <= 2

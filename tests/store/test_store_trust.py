@@ -222,7 +222,8 @@ def ship(public, owner):
     return file
 
 
-@pytest.mark.parametrize("owner, mode_name, wrapper", [(0, "on", []), (OTHER, "frozen", []), (0, "frozen", ["unshare", "-Uc"])],
+@pytest.mark.parametrize("owner, mode_name, wrapper",
+                         [(0, "on", []), (OTHER, "frozen", []), (0, "frozen", ["unshare", "-Uc"])],
                          ids=["root's", "a software account's", "root's, from a user namespace"])
 def test_a_shipped_store_drives_prefetching_for_another_user(public, owner, mode_name, wrapper):
     require_mounts()
@@ -242,12 +243,14 @@ def test_a_shared_store_is_read_beside_the_users_own(public):
     with paused(["pause", news("fresh")], as_user(public), way="plain", env=env):
         assert eventually(lambda: is_resident(file))
     assert words(public / "actor", own) == ["fresh"]
-    assert fprefetch("forget", public / "actor", env={**env, "FPREFETCH_DIR": public / "none"}).returncode == 1
-    assert str(file) in fprefetch("warm", "--list", public / "actor", env={**env, "FPREFETCH_DIR": public / "none"}).stdout
+    env["FPREFETCH_DIR"] = public / "none"
+    assert fprefetch("forget", public / "actor", env=env).returncode == 1
+    assert str(file) in fprefetch("warm", "--list", public / "actor", env=env).stdout
     assert snapshot(store()) == before
 
 
-@pytest.mark.parametrize("folder_mode, model_mode, used", [(0o775, 0o664, True), (0o777, 0o644, False), (0o755, 0o646, False)])
+@pytest.mark.parametrize("folder_mode, model_mode, used",
+                         [(0o775, 0o664, True), (0o777, 0o644, False), (0o755, 0o646, False)])
 def test_a_shared_store_may_be_a_teams_but_not_everybodys(tmp_path, monkeypatch, folder_mode, model_mode, used):
     for path, its_mode in ((plant(ACTOR, bait()), model_mode), (store(), folder_mode)):
         give_to_a_team(path)
@@ -288,7 +291,8 @@ def test_a_store_whose_access_list_lets_another_user_write_is_not_used():
     entries = [(0x01, 7, anybody), (0x02, 7, OTHER), (0x04, 0, anybody), (0x10, 7, anybody), (0x20, 0, anybody)]
     store().mkdir(0o700)
     try:
-        os.setxattr(store(), "system.posix_acl_access", b"\2\0\0\0" + b"".join(struct.pack("<HHI", *each) for each in entries))
+        os.setxattr(store(), "system.posix_acl_access",
+                    b"\2\0\0\0" + b"".join(struct.pack("<HHI", *each) for each in entries))
     except OSError:
         require(False, "needs a temporary folder with access control lists (set TMPDIR)")
     learn("fresh")

@@ -4,6 +4,7 @@ unit_tests = [
   'cache',
   'comparison',
   'composite',
+  'elf',
   'engine',
   'jobs',
   'model',

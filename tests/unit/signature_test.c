@@ -24,6 +24,7 @@ static void closer_commands_rank_higher(void **state)
 		SIGN("/here", "python", "a.py", "list"),
 		SIGN("/here", "python", "a.py"),
 		SIGN("/there", "python"),
+		SIGN("/here", "python3", "-m", "pip", "list"),
 		SIGN("/here", "python3"),
 		SIGN("/there", "python3"),
 	};
