@@ -79,7 +79,7 @@ static struct forecast *load_child(struct guesses *guesses, const char *stored,
 static job_id add_job(struct guesses *guesses, const char *path, struct step step, enum origin origin,
                       bool take_over)
 {
-	if (origin != ORIGIN_OWN)
+	if (origin != ORIGIN_OWN && guesses->launch)
 		step.trust = MAX(step.trust, guesses->launch->trust);
 	return pool_add(guesses->pool, path, &step, guesses, take_over);
 }

@@ -70,7 +70,7 @@ static const struct model *take(struct catalog *catalog, struct candidate *candi
 	candidate->taken = true;
 	catalog->reads++;
 	catalog->questions = 0;
-	if (!request.model)
+	if (!request.model || !store_holds_launches(request.name))
 		return NULL;
 	model_init(request.model, catalog->allocator);
 	each_store(catalog, try_store, &request);

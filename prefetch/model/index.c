@@ -1,7 +1,7 @@
 /*
- * The index is one file of bounded size, whatever the store holds. When it is full, every entry keeps the
- * same number of keys at most, so large models are sampled and small ones stay whole. It is as untrusted as a
- * model. docs/reference/model.md gives the format.
+ * The index is one file of bounded size, whatever the store holds. When it is full, entries are cut to a
+ * quota of keys, so large models are sampled and small ones stay whole. It is as untrusted as a model.
+ * docs/reference/model.md gives the format.
  */
 #include "prefetch/model/index.h"
 
@@ -16,10 +16,12 @@
 
 enum {
 	INDEX_VERSION = 1,
-	MAX_ENTRIES = 2 * MAX_MODELS, /* with annexes. This many leave room for 15 keys each */
+	MAX_ENTRIES = 2 * MAX_MODELS, /* with annexes. This many leave room for 12 keys each */
 	MAX_ENTRY_KEYS = 2048,        /* a key for one path in five of a start-up as large as SciPy's */
-	MIN_CHANGED_KEYS = 16,        /* fewer are a launch's input and output, and not worth a write */
-	IS_NAME = 1,                  /* a key's lowest bit */
+	RECENT_ENTRIES = 32,   /* the likeliest lenders, which in a full store get a third of the keys: */
+	RECENT_QUOTAS = 16,    /* this many times as many as the others each */
+	MIN_CHANGED_KEYS = 16, /* fewer are a launch's input and output, and not worth a write */
+	IS_NAME = 1,           /* a key's lowest bit */
 };
 
 struct entry_header {
@@ -56,13 +58,16 @@ static int decode(struct index *index, const char *bytes, size_t size)
 		return -EPROTONOSUPPORT;
 	if (header->size != size || header->checksum != text_hash(bytes + at, size - at, 0))
 		return -EBADMSG;
+	/* At one go, since each step of growth is a system call. */
+	if (!ARRAY_RESERVE(index->allocator, index->entries, index->capacity,
+	                   MIN(size / sizeof(struct entry_header), MAX_ENTRIES)))
+		return -ENOMEM;
 	while (at < size) {
 		const struct entry_header *entry = (const void *)(bytes + at);
 
 		at += sizeof *entry;
 		if (at > size || entry->count > (size - at) / sizeof(index_key) ||
-		    !memchr(entry->name, '\0', sizeof entry->name) || !store_holds_launches(entry->name) ||
-		    index->count == MAX_ENTRIES)
+		    !memchr(entry->name, '\0', sizeof entry->name) || index->count == MAX_ENTRIES)
 			return -EBADMSG;
 		if (!append(index,
 		            (struct index_entry){ entry->name, (const void *)(entry + 1), entry->count }))
@@ -135,16 +140,23 @@ const struct index_entry *index_find(const struct index *index, const char *name
 	return NULL;
 }
 
+static size_t kept_keys(const struct index *index, size_t position, size_t quota)
+{
+	size_t most = index->count - position <= RECENT_ENTRIES ? quota * RECENT_QUOTAS : quota;
+
+	return MIN(index->entries[position].count, MIN(most, MAX_ENTRY_KEYS));
+}
+
 static size_t encoded_size(const struct index *index, size_t quota)
 {
 	size_t size = sizeof(struct model_header);
 
 	for (size_t i = 0; i < index->count; i++)
-		size += sizeof(struct entry_header) + MIN(index->entries[i].count, quota) * sizeof(index_key);
+		size += sizeof(struct entry_header) + kept_keys(index, i, quota) * sizeof(index_key);
 	return size;
 }
 
-/* The most keys that an entry may keep. */
+/* The most keys that an older entry may keep. */
 static size_t find_quota(const struct index *index)
 {
 	size_t low = 0, high = MAX_ENTRY_KEYS;
@@ -204,8 +216,8 @@ void index_put(struct index *index, const char *name, const struct path_table *p
 	if (!append(index, fresh))
 		return;
 
-	size_t quota = find_quota(index), total = 0;
-	fresh.count = MIN(fresh.count, quota);
+	size_t total = 0;
+	fresh.count = kept_keys(index, index->count - 1, find_quota(index));
 	size_t gone = count_lacking(&old, &fresh, UINT32_MAX, 0, &total);
 	size_t added = count_lacking(&fresh, &old, UINT32_MAX, 0, &total);
 	index->changed = changed || !found || (gone && *exclude) ||
@@ -236,7 +248,7 @@ int index_write(int store, struct index *index)
 		const struct index_entry *entry = &index->entries[i];
 
 		text_copy(next->name, sizeof next->name, entry->name);
-		next->count = MIN(entry->count, quota);
+		next->count = kept_keys(index, i, quota);
 		memcpy(next + 1, entry->keys, next->count * sizeof(index_key));
 		next = (void *)((index_key *)(next + 1) + next->count);
 	}

@@ -10,7 +10,7 @@ typedef uint32_t index_key;
 /* One model or annex. Its keys ascend, and are the lowest of all that it has: a sample that others can match.
  */
 struct index_entry {
-	const char *name;
+	const char *name; /* unchecked */
 	const index_key *keys;
 	size_t count;
 };

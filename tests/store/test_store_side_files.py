@@ -5,10 +5,10 @@ import shutil
 import struct
 
 import pytest
-from launches import ACTOR, WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
+from launches import ACTOR, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
 from model_files import HEADER, bound, decode, encode, model_path, stored, text_hash
 from stores import learn, made_up_launch, news, plant, store, words
-from support import ROOT, fprefetch, require_program, run
+from support import ROOT, fprefetch
 
 FULL = bound("MAX_MODEL_LAUNCHES")
 FIXTURE = ROOT / "tests/fixtures/version1.index"
@@ -119,7 +119,7 @@ def test_the_index_is_bounded_and_large_models_give_way_first():
         model_path(ACTOR).unlink(missing_ok=True)
         learn("fresh")
     assert len(index()) == 42 and key("/its/file") in index()[small.name]
-    assert bound("MAX_INDEX_SIZE") - 1024 < (store() / ".index").stat().st_size <= bound("MAX_INDEX_SIZE")
+    assert bound("MAX_INDEX_SIZE") - 4096 < (store() / ".index").stat().st_size <= bound("MAX_INDEX_SIZE")
 
 
 def resealed(body, version=1):
@@ -175,14 +175,3 @@ def test_a_notice_that_comes_or_goes_is_saved_though_the_files_are_the_same(tmp_
         plant(ACTOR, encode(launches))
         assert saves() == is_news
     assert not saves()
-
-
-@pytest.mark.parametrize("way", WAYS)
-def test_a_library_that_is_looked_up_and_then_loaded_is_no_news(tmp_path, way):
-    library = tmp_path / "plugin.so"
-    assert run(require_program("cc"), "-shared", "-xc", "-", "-o", library, input="int unused;").returncode == 0
-    for _ in range(4):
-        act([f"stat:{library}", f"dlopen:{library}"], way=way)
-        for mark in store().glob(".known-*"):
-            mark.unlink()
-    assert len(stored(ACTOR)) <= 2

@@ -212,7 +212,7 @@ def as_user(public, *wrapper):
 
 
 def ship(public, owner):
-    """Learns a file, and hands the store to `owner` for all to read. Returns the file, which is cold, as is "first" before it."""
+    """Learns "first" and another file, and hands the store to `owner`. Returns the second; both are cold."""
     first, file = make_files(public, "first", "data")
     launch(public / "actor", input=f"read:{first}\nread:{file}\n")
     run("chmod", "-R", "a+rX", public)
@@ -229,7 +229,8 @@ def test_a_shipped_store_drives_prefetching_for_another_user(public, owner, mode
     require_mounts()
     file = ship(public, owner)
     before = snapshot(store())
-    with paused([f"read:{public}/first", "pause", news("fresh")], as_user(public, *wrapper), way="plain", env={"FPREFETCH_MODE": mode_name}):
+    with paused([f"read:{public}/first", "pause", news("fresh")], as_user(public, *wrapper), way="plain",
+                env={"FPREFETCH_MODE": mode_name}):
         assert eventually(lambda: is_resident(file))
     assert snapshot(store()) == before
 
