@@ -10,6 +10,7 @@
 
 #include "prefetch/base/bounds.h"
 #include "prefetch/base/trust.h"
+#include "prefetch/fetch/mounts.h"
 #include "prefetch/record/mark.h"
 #include "prefetch/record/relay.h"
 #include "preload/engine_thread.h"
@@ -117,6 +118,20 @@ struct recorder *host_begin_recording(void)
 	return LOAD(host_recording);
 }
 
+/*
+ * A program that touches no file of its own, such as `true`, ends too soon to pay even for a recorder. Nor is
+ * it worth a request to the store's server, should its mark not be in the cache.
+ */
+static bool can_wait_for_first_event(void)
+{
+	const struct settings *settings = &host_facts.identity.settings;
+
+	if (host.has_mark)
+		return !mark.events;
+	host.needs_engine = settings_allow_learning(settings) && path_is_on_server(settings->store);
+	return host.needs_engine;
+}
+
 void host_start(void)
 {
 	struct identity *identity = &host_facts.identity;
@@ -131,10 +146,8 @@ void host_start(void)
 	STORE(host.state, UNRECORDED);
 	STORE(host_is_active, true);
 
-	/* A program that touches no file of its own, such as `true`, ends too soon to pay even for a
-	 * recorder. */
 	bool missed = sys_process_missed();
-	if (host.has_mark && !mark.events && !logging && !missed)
+	if (!is_helped() && !logging && !missed && can_wait_for_first_event())
 		return;
 	struct recorder *recorder = host_begin_recording();
 	if (!recorder)

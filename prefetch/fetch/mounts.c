@@ -35,20 +35,26 @@ static const struct automount *innermost(const struct automounts *automounts, co
 	return best;
 }
 
-/* ID PARENT DEVICE ROOT FOLDER OPTIONS... - TYPE SOURCE OPTIONS */
+/* ID PARENT DEVICE ROOT FOLDER OPTIONS... - TYPE SOURCE OPTIONS. Cuts the line, and returns FOLDER or NULL.
+ */
+static char *take_folder(char *line)
+{
+	for (int field = 0; field < 4 && line; field++)
+		if ((line = strchr(line, ' ')))
+			line++;
+	if (line) {
+		*strchrnul(line, ' ') = '\0';
+		unescape_octal(line);
+	}
+	return line;
+}
+
 static bool visit_mount(void *context, char *line)
 {
 	struct automounts *automounts = context;
 	bool triggers = strstr(line, " - autofs ");
 
-	for (int field = 0; field < 4 && line; field++)
-		if ((line = strchr(line, ' ')))
-			line++;
-	if (!line)
-		return true;
-	*strchrnul(line, ' ') = '\0';
-	unescape_octal(line);
-	if (!triggers && !innermost(automounts, line))
+	if (!(line = take_folder(line)) || (!triggers && !innermost(automounts, line)))
 		return true;
 
 	const char *folder = duplicate(automounts->allocator, line, strlen(line) + 1);
@@ -69,6 +75,35 @@ bool automounts_triggered_by(const struct automounts *automounts, const char *pa
 	const struct automount *mount = innermost(automounts, path);
 
 	return mount && mount->triggers;
+}
+
+struct server_search {
+	const char *path;
+	size_t folder_length;
+	bool found;
+};
+
+static bool compare_mount(void *context, char *line)
+{
+	static const char types[][12] = { " - nfs",  " - cifs",   " - smb", " - lustre", " - gpfs",
+		                          " - ceph", " - beegfs", " - afs", " - 9p",     " - fuse." };
+	struct server_search *search = context;
+	bool has_server = false;
+
+	for (size_t i = 0; i < ARRAY_LENGTH(types); i++)
+		has_server |= strstr(line, types[i]) != NULL;
+	const char *folder = take_folder(line);
+	if (folder && path_is_within(search->path, folder) && strlen(folder) >= search->folder_length)
+		*search = (struct server_search){ search->path, strlen(folder), has_server };
+	return true;
+}
+
+bool path_is_on_server(const char *path)
+{
+	struct server_search search = { path };
+
+	sys_each_line("/proc/thread-self/mountinfo", compare_mount, &search);
+	return search.found;
 }
 
 bool file_system_is_pseudo(long type)

@@ -18,5 +18,8 @@ void automounts_load(struct automounts *ret, struct allocator *allocator);
 /* Whether looking `path` up would make the automounter mount something. */
 bool automounts_triggered_by(const struct automounts *automounts, const char *path);
 
+/* By the table of mounts alone, so without asking that server, and without following links. */
+bool path_is_on_server(const char *path);
+
 /* By statfs type: files there look regular, but reading them runs kernel code. */
 bool file_system_is_pseudo(long type);

@@ -236,3 +236,17 @@ print("paused", flush=True); signal.sigwait([signal.SIGUSR1])
     evict(large)
     with paused([], [sys.executable, "-c", code, large], way):
         assert eventually(lambda: learned() > 31 * MEGABYTE)
+
+
+def test_a_program_that_touches_nothing_leaves_a_store_on_a_server_alone(tmp_path, files):
+    (tmp_path / "far").mkdir()
+    with mirrored(tmp_path / "far", tmp_path / "mount") as mirror:
+        env = {"FPREFETCH_DIR": tmp_path / "mount/store"}
+
+        def lookups(steps):
+            mirror.forget_requests()
+            act(steps, env=env)
+            return len(mirror.requests("lookup"))
+
+        assert lookups(reads(*files))
+        assert any(lookups([]) == 0 for _ in range(3))
