@@ -116,8 +116,6 @@ void pool_cancel(struct pool *pool, job_id job, const void *owner)
 	lock_acquire(&pool->lock);
 	if (pool->jobs.items[job].owner == owner)
 		pool->jobs.items[job].owner = NULL;
-	if (pool->jobs.items[job].held)
-		notices_add(&pool->storage.notices, NOTICE_AUTOMOUNT_IDLE);
 	lock_release(&pool->lock);
 }
 
@@ -356,6 +354,11 @@ bool pool_has_saved(struct pool *pool)
 
 const struct notices *pool_notices(struct pool *pool)
 {
+	lock_acquire(&pool->lock);
+	for (job_id id = 1; pool->automounts.count && id <= pool->jobs.count; id++)
+		if (pool->jobs.items[id].held && pool->jobs.items[id].owner)
+			notices_add(&pool->storage.notices, NOTICE_AUTOMOUNT_IDLE);
+	lock_release(&pool->lock);
 	if (devices_drop_data(&pool->storage.devices))
 		notices_add(&pool->storage.notices, NOTICE_MOUNT_DROPS_DATA);
 	return &pool->storage.notices;

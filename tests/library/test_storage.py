@@ -173,12 +173,14 @@ def test_folders_are_listed_only_if_that_replaces_lookups(tmp_path, full_listing
 @pytest.mark.parametrize("way", WAYS)
 def test_one_of_several_ranks_fetches_for_all(tmp_path, way):
     remote = Remote(tmp_path, spread(200), size=4096)
+    make_files(remote.source, *(f"rank{rank}" for rank in range(4)))
     absent = [f"stat:{remote.point}/absent{number}" for number in range(50)]  # the mount forgets these at once
-    remote.learn([*reads(*remote.paths[:4]), *absent, *reads(*remote.paths[4:])])
+    remote.learn([*absent, *reads(*remote.paths)])
     with remote.mounted(**CACHING) as mirror, contextlib.ExitStack() as ranks:
-        for _ in range(4):
-            ranks.enter_context(paused([*reads(*remote.paths[:4]), "pause"], way=way, env={"FPREFETCH_MODE": "frozen"}))
-        assert eventually(lambda: mirror.names("read") == set(remote.names))
+        for rank in range(4):  # each has to wait for a file of its own
+            own = reads(remote.point / f"rank{rank}")
+            ranks.enter_context(paused([*own, "pause"], way=way, env={"FPREFETCH_MODE": "frozen"}))
+        assert eventually(lambda: mirror.names("read") >= set(remote.names))
         assert quiet(lambda: sum(name.startswith("absent") for _, name in mirror.requests("lookup"))) < 2 * len(absent)
 
 
