@@ -21,6 +21,7 @@ from storage.trees import main_tree, version
 from system import call, folder, sh
 
 REPLAY_THREADS, READERS = 16, 32
+RECORDING_SECONDS = 120  # several tries of the slowest workload
 # Storage that leaves the same pages cached, but sooner, or without dropping them when a file is opened to look.
 RECORDED_ON = {"far": "net", "sd": "cloud", "hdd": "cloud", "sshfs-default": "sshfs"}
 FAN_CLOEXEC, FAN_UNLIMITED_QUEUE, FAN_MARK_ADD, FAN_MARK_MOUNT, FAN_OPEN = 0x1, 0x10, 0x1, 0x10, 0x20
@@ -58,7 +59,7 @@ def replay(storage: str, way: Way) -> Way:
     """Threads replay a perfect recording of the launch beside it."""
 
     def make(path: Path) -> None:
-        text, whole = undisturbed(lambda: record_plan(storage, way))
+        text, whole = undisturbed(lambda: record_plan(storage, way), RECORDING_SECONDS)
         if not whole:
             sys.exit("cannot record a launch for replay: its pages do not stay cached")
         path.write_text(text)

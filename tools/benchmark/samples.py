@@ -5,6 +5,7 @@ import random
 import re
 import statistics
 import sys
+import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Callable, Iterable, Optional, TypeVar
@@ -13,7 +14,7 @@ from launches import Way, launch
 from system import say
 
 T = TypeVar("T")
-ATTEMPTS = 3
+RETAKE_SECONDS = 8  # a longer launch is a cold one, which holds few pages ahead of their use
 
 # Gives the requests and the bytes served so far.
 Counter = Callable[[], tuple[int, int]]
@@ -52,15 +53,15 @@ def pages_reclaimed() -> int:
     return sum(map(int, counts))
 
 
-def undisturbed(measure: Callable[[], T]) -> tuple[T, bool]:
-    """Tries again if the kernel took cached pages away meanwhile. Also tells whether that succeeded."""
-    for _ in range(ATTEMPTS):
+def undisturbed(measure: Callable[[], T], patience: float) -> tuple[T, bool]:
+    """Tries for so many seconds to measure while the kernel takes no cached pages away. Tells whether it could."""
+    deadline = time.monotonic() + patience
+    while True:
         before = pages_reclaimed()
         result = measure()
-        if pages_reclaimed() == before:
-            return result, True
-        say("the machine reclaimed cached pages during a launch")
-    return result, False
+        sound = pages_reclaimed() == before
+        if sound or time.monotonic() > deadline:
+            return result, sound
 
 
 def take_sample(root: Path, way: Way, count: Counter, then_warm: bool = False) -> Sample:
@@ -90,8 +91,8 @@ class Journal:
 def describe(title: str, row: Row) -> None:
     say(title)
     for mode, samples in row.items():
-        time, count, size = (statistics.median(figure(samples)) for figure in (seconds, requests, sizes))
-        say(f"  {mode:16}{time:8.3f} s" + (f"{count:8.0f} requests{size / 1e6:8.1f} MB" if mode != "warm" else ""))
+        elapsed, count, size = (statistics.median(figure(samples)) for figure in (seconds, requests, sizes))
+        say(f"  {mode:16}{elapsed:8.3f} s" + (f"{count:8.0f} requests{size / 1e6:8.1f} MB" if mode != "warm" else ""))
 
 
 def take_turns(title: str, modes: Iterable[str], sample: Callable[[str], Sample], runs: int, journal: Journal) -> Row:
@@ -99,9 +100,9 @@ def take_turns(title: str, modes: Iterable[str], sample: Callable[[str], Sample]
     row: Row = {mode: [] for mode in modes}
     for _ in range(runs):
         for mode in random.sample(list(row), len(row)):
-            taken, sound = undisturbed(lambda: sample(mode))
+            taken, sound = undisturbed(lambda: sample(mode), RETAKE_SECONDS)
             if not sound:
-                say(f"{title}, {mode}: keeping a disturbed sample")
+                say(f"{title}, {mode}: the machine reclaimed cached pages during this sample")
             journal.add(row, title, mode, taken)
     outputs = {each.output: mode for mode, samples in row.items() for each in samples}
     if len(outputs) > 1:
