@@ -227,7 +227,6 @@ static struct engine_status finish(struct engine *engine, enum checkpoint_kind k
 {
 	struct recorder *recorder = engine->recorder;
 	enum ending ending = LOAD(recorder->ending);
-	bool is_trusted = engine->launch.trust == TRUST_FULL;
 	bool halts = engine->pool && ending == ENDED_BY_RETREAT;
 
 	if (halts) {
@@ -254,7 +253,7 @@ static struct engine_status finish(struct engine *engine, enum checkpoint_kind k
 		arena_release(&engine->arena);
 		sys(SYS_munmap, engine, sizeof *engine);
 	}
-	return (struct engine_status){ .is_over = true, .is_trusted = is_trusted };
+	return (struct engine_status){ .is_over = true };
 }
 
 static bool startup_is_over(struct engine *engine, uint64_t now)
@@ -290,12 +289,10 @@ static bool children_go_on(struct engine *engine, uint64_t now)
 	                           (awaited && now - engine->owner_ended < FORK_PATIENCE));
 }
 
-/* What was recorded before the request is still trusted: the process waits for the answer. */
-static void lower_trust(struct engine *engine, enum trust trust)
+static void limit_trust(struct engine *engine, enum trust trust)
 {
 	if (trust <= engine->launch.trust)
 		return;
-	checkpoints_survey(&engine->launch, &engine->family);
 	engine->launch.trust = trust;
 	notices_add(&engine->recorder->notices,
 	            trust == TRUST_CONFINED ? NOTICE_CONFINED : NOTICE_OTHER_USER);
@@ -306,30 +303,33 @@ static void serve_request(struct engine *engine, uint32_t asked)
 	struct recorder *recorder = engine->recorder;
 	uint64_t survey_end = EXCHANGE(recorder->survey_end, 0);
 	uint32_t hiding = EXCHANGE(recorder->hiding_pid, 0);
-	enum trust trust = LOAD(recorder->trust);
 
 	if (hiding && !engine->inside)
 		family_hold(&engine->family, hiding);
 	if (survey_end)
 		family_survey_owner(&engine->family, &engine->launch, LOAD(recorder->survey_start),
 		                    survey_end);
+	else if (LOAD(recorder->gives_up_rights)) /* and may then be closed to us */
+		family_survey_owner(&engine->family, &engine->launch, 0, UINT64_MAX);
 	family_survey_changed_children(&engine->family, &engine->launch);
-	lower_trust(engine, MIN(trust, TRUST_OTHER_USER));
 	answer(recorder, asked);
 }
 
-struct engine_status engine_step(struct engine *engine)
+struct engine_status engine_step(struct engine *engine, enum trust trust)
 {
 	struct recorder *recorder = engine->recorder;
 	struct family *family = &engine->family;
 
 	if (!engine->launch.touches && !prepare(engine))
 		return finish(engine, CHECKPOINT_LOG_ONLY);
+	limit_trust(engine, trust);
 
 	uint64_t now = sys_clock(CLOCK_MONOTONIC);
 	uint32_t digest = recorder_digest(recorder);
 	uint32_t asked = LOAD(recorder->asked), forks = LOAD(recorder->forks_done);
-	bool has_request = asked != LOAD(recorder->answered), ended = LOAD(recorder->ending);
+	bool has_request = asked != LOAD(recorder->answered) &&
+	                   (trust != TRUST_FULL || !LOAD(recorder->gives_up_rights));
+	bool ended = LOAD(recorder->ending);
 
 	if (startup_is_over(engine, now))
 		return finish(engine, CHECKPOINT_LOG_ONLY);
@@ -371,7 +371,6 @@ struct engine_status engine_step(struct engine *engine)
 		engine->next_checkpoint = now + (now - engine->born) + FIRST_CHECKPOINT;
 	}
 	/* A log needs its last outcomes, so that engine stays until the start-up is over. */
-	return (struct engine_status){ .is_trusted = engine->launch.trust == TRUST_FULL,
-		                       .may_rest = silence > QUIET_TIME && !is_logging(engine),
+	return (struct engine_status){ .may_rest = silence > QUIET_TIME && !is_logging(engine),
 		                       .delay = MIN(MIN(BUSY_TICK + silence, IDLE_TICK), tasks_patience()) };
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "prefetch/base/trust.h"
 #include "prefetch/fetch/pool.h"
 #include "prefetch/record/recorder.h"
 
@@ -13,11 +14,13 @@ struct engine;
 struct engine *engine_new(struct recorder *recorder, struct pool *shared);
 
 struct engine_status {
-	bool is_over;    /* the engine is freed */
-	bool may_rest;   /* nothing is lost if the next step waits for the host's next event */
-	bool is_trusted; /* no process that writes to the recorder has given up any right */
-	uint64_t delay;  /* microseconds until the next step, unless the host rings sooner */
+	bool is_over;   /* the engine is freed */
+	bool may_rest;  /* nothing is lost if the next step waits for the host's next event */
+	uint64_t delay; /* microseconds until the next step, unless the host rings sooner */
 };
 
-/* Does what there is to do now. Steps may be taken on any thread, one at a time. */
-struct engine_status engine_step(struct engine *engine);
+/*
+ * Does what there is to do now, trusting the recorder no more than `trust`. A process that is giving up
+ * rights gets no answer under full trust. Steps may be taken on any thread, one at a time.
+ */
+struct engine_status engine_step(struct engine *engine, enum trust trust);

@@ -156,11 +156,12 @@ void family_survey_owner(struct family *family, struct launch *launch, uint64_t 
 
 	if (!family->owner.pid)
 		return;
-	/* No wrapper says when such a program changes its user. One that has just ended tells nothing. */
-	if (family->opaque && process_has_other_user(family->owner.pid)) {
-		if (!process_status(family->owner.pid).is_alive)
+	/* No wrapper says when such a program gives up rights. One that is ending tells nothing. */
+	enum trust trust = family->opaque ? process_trust(family->owner.pid) : TRUST_FULL;
+	if (trust > launch->trust) {
+		if (!process_status(family->owner.pid).image)
 			return;
-		launch->trust = TRUST_OTHER_USER;
+		launch->trust = trust;
 	}
 	survey_member(family, &family->owner, family_owner_path(family, "", path), launch, start, end);
 }

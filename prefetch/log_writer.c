@@ -32,10 +32,10 @@ bool log_has_header(const char *start)
 }
 
 /* For reading first: even opening another kind of file for writing would tell its watchers of a change. */
-static int open_existing(const char *path, bool *ret_has_added_columns)
+static int open_existing(const char *path, int flags, bool *ret_has_added_columns)
 {
 	struct stat status;
-	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, path, O_RDONLY, &status);
+	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, path, O_RDONLY | flags, &status);
 	char start[sizeof header] = "";
 	long length = fd < 0 ? fd : sys(SYS_pread64, fd, start, sizeof start - 1, 0);
 
@@ -47,8 +47,9 @@ static int open_existing(const char *path, bool *ret_has_added_columns)
 	return sys_reopen(fd, O_WRONLY | O_APPEND);
 }
 
-static int open_log(const struct identity *identity, bool *ret_has_added_columns)
+static int open_log(const struct launch *launch, bool *ret_has_added_columns)
 {
+	const struct identity *identity = launch->identity;
 	char path[PATH_MAX];
 	struct text text = text_on(path, sizeof path);
 
@@ -65,13 +66,16 @@ static int open_log(const struct identity *identity, bool *ret_has_added_columns
 		return -EINVAL;
 	int fd = sys_open(AT_FDCWD, path, O_WRONLY | O_APPEND | O_CREAT | O_EXCL);
 	*ret_has_added_columns = true;
-	return fd == -EEXIST ? open_existing(path, ret_has_added_columns) : fd;
+	/* A confined process could have put a link there. */
+	return fd == -EEXIST ? open_existing(path, launch->trust == TRUST_FULL ? 0 : O_NOFOLLOW,
+	                                     ret_has_added_columns)
+	                     : fd;
 }
 
 bool log_writer_open(struct log_writer *writer, struct launch *launch)
 {
 	writer->launch = launch;
-	writer->fd = open_log(launch->identity, &writer->has_added_columns);
+	writer->fd = open_log(launch, &writer->has_added_columns);
 
 	char *buffer = writer->fd < 0 ? NULL : allocate(launch->allocator, BUFFER_SIZE);
 	if (buffer)

@@ -33,7 +33,7 @@ static bool work(struct recorder *recorder)
 	STORE(recorder->engine_is_awake, true);
 	for (;;) {
 		uint32_t rings = LOAD(recorder->bell.rings);
-		struct engine_status status = engine_step(engine);
+		struct engine_status status = engine_step(engine, TRUST_FULL);
 
 		if (status.is_over || status.may_rest || must_leave()) {
 			STORE(recorder->engine_is_awake, false);

@@ -9,7 +9,6 @@
 #include "preload/host.h"
 
 #include "prefetch/base/bounds.h"
-#include "prefetch/base/trust.h"
 #include "prefetch/fetch/mounts.h"
 #include "prefetch/record/mark.h"
 #include "prefetch/record/relay.h"
@@ -24,6 +23,7 @@ enum {
 	STOP_PATIENCE = SECOND, /* for a worker to come back from slow storage */
 	HELPER_PATIENCE =
 	        3 * SECOND, /* for it to exit and be reaped, which some inits do every two seconds */
+	HELPER_THREADS_PATIENCE = 100 * MILLISECOND, /* for its workers to come back from one request */
 };
 
 enum state { OFF, UNRECORDED, STARTING, ON };
@@ -34,9 +34,9 @@ SELDOM_TOUCHED struct host_facts host_facts;
 
 static struct {
 	uint32_t state;
-	uint32_t trust;    /* that the helper has acknowledged */
-	bool forked;       /* this process has its own copy of these variables */
-	bool needs_engine; /* of its own; stays set */
+	bool is_distrusted; /* by the helper, which has said so */
+	bool forked;        /* this process has its own copy of these variables */
+	bool needs_engine;  /* of its own; stays set */
 	bool has_mark, has_hidden;
 	bool has_stuck_thread, paused_in_vain;
 	struct recorder *recorder;
@@ -301,7 +301,8 @@ static bool dismiss_helper(void)
 	if (EXCHANGE(host.helper.bell->needs_room, true) && sys(SYS_kill, host.helper.pid, 0) == -ESRCH)
 		return false;
 	ring();
-	for (uint64_t waited = 0; waited < HELPER_PATIENCE && sys(SYS_kill, host.helper.pid, 0) != -ESRCH;
+	uint64_t patience = LOAD(host.helper.bell->helper_stays) ? HELPER_THREADS_PATIENCE : HELPER_PATIENCE;
+	for (uint64_t waited = 0; waited < patience && sys(SYS_kill, host.helper.pid, 0) != -ESRCH;
 	     waited += MILLISECOND)
 		sys_sleep(MILLISECOND);
 	return true;
@@ -323,22 +324,19 @@ bool host_make_room(void)
 	return true;
 }
 
-/* The engine has to know before the process is any less trusted, since afterwards it could lie. */
-static bool go_on_under_helper(enum notice why, enum retreat_flags flags)
+/* The helper has to know before the process is any less trusted, since afterwards it could lie. */
+static bool go_on_under_helper(enum retreat_flags flags)
 {
 	struct recorder *recorder = host.recorder;
-	uint32_t trust =
-	        why == NOTICE_CHANGED_USER && !host_facts.identity.uid ? TRUST_OTHER_USER : TRUST_CONFINED;
 
 	if (!(flags & UNLESS_HELPED) || !is_helped() || !is_recording())
 		return false;
-	if (flags & LOWER_TRUST && trust > LOAD(host.trust)) {
-		for (uint32_t old = LOAD(recorder->trust);
-		     old < trust && !COMPARE_EXCHANGE(recorder->trust, &old, trust);)
-			continue;
-		if (!ask())
+	if (flags & LOWER_TRUST && !LOAD(host.is_distrusted)) {
+		STORE(recorder->gives_up_rights, true);
+		/* An engine that ends answers everything. */
+		if (!ask() || !is_recording())
 			return false;
-		STORE(host.trust, trust);
+		STORE(host.is_distrusted, true);
 	}
 	if (flags & FORBID_CALLS) {
 		STORE(recorder->has_silent_process, true);
@@ -383,8 +381,7 @@ void host_retreat(enum notice why, enum retreat_flags flags)
 	/* A vfork child has none of our threads, and nothing that its parent does not have. */
 	bool in_vfork = LOAD(host_is_active) && !host.forked && !host_is_owner();
 
-	if (LOAD(host.state) != OFF && (!in_vfork || flags & EVEN_IN_VFORK) &&
-	    !go_on_under_helper(why, flags))
+	if (LOAD(host.state) != OFF && (!in_vfork || flags & EVEN_IN_VFORK) && !go_on_under_helper(flags))
 		switch_off(why);
 	/* Another thread of the host's could be in the middle of recording. */
 	if (!(flags & FREE_ADDRESSES) || LOAD(host.state) != OFF || !host.recorder ||

@@ -1,5 +1,6 @@
 #include "prefetch/base/flush.h"
 
+#include "predictor/allocator.h"
 #include "prefetch/base/sys.h"
 #include "prefetch/base/text.h"
 
@@ -34,7 +35,13 @@ static bool has_path(int fd)
 	return first == '/';
 }
 
-bool flush_may_harm(int fd)
+/* The mount table is long, so devices that were found harmless in it are remembered. */
+struct scan {
+	uint32_t harmless_minors[16];
+	bool found;
+};
+
+static bool may_harm(int fd, struct scan *scan)
 {
 	struct statx status = { 0 };
 	char name[16];
@@ -43,23 +50,37 @@ bool flush_may_harm(int fd)
 
 	if (error == -EBADF || (error ? !has_path(fd) : !S_ISREG(status.stx_mode) || status.stx_dev_major))
 		return false;
+	uint32_t *known = &scan->harmless_minors[status.stx_dev_minor % ARRAY_LENGTH(scan->harmless_minors)];
+	if (*known && *known == status.stx_dev_minor)
+		return false;
 	text_add_number(&text, fd, 10, 1);
 	struct mount_search search = { sys_read_number("/proc/thread-self/fdinfo/", name,
 		                                       "mnt_id:", UINT64_MAX),
 		                       status.stx_dev_minor };
 	sys_each_line("/proc/thread-self/mountinfo", match_mount, &search);
 	/* Only files in memory have seals, and a memfd's mount is listed nowhere. */
-	return search.found ? search.is_writable_fuse : sys(SYS_fcntl, fd, F_GET_SEALS) < 0;
+	if (search.found ? search.is_writable_fuse : sys(SYS_fcntl, fd, F_GET_SEALS) < 0)
+		return true;
+	*known = status.stx_dev_minor;
+	return false;
 }
 
-static bool look_for_harm(void *found, int fd)
+bool flush_may_harm(int fd)
 {
-	return !(*(bool *)found = flush_may_harm(fd));
+	return may_harm(fd, &(struct scan){ 0 });
+}
+
+static bool look_for_harm(void *context, int fd)
+{
+	struct scan *scan = context;
+
+	scan->found = may_harm(fd, scan);
+	return !scan->found;
 }
 
 bool flush_may_harm_any(void)
 {
-	bool found = false;
+	struct scan scan = { 0 };
 
-	return sys_each_descriptor(OWN_DESCRIPTORS, look_for_harm, &found) < 0 || found;
+	return sys_each_descriptor(OWN_DESCRIPTORS, look_for_harm, &scan) < 0 || scan.found;
 }

@@ -28,7 +28,7 @@
 	X(NOT_ENTERED, "not-entered", "the library cannot enter the program, so only its mapped files were seen") \
 	X(STORE_UNUSABLE, "store-unusable", "the store could not be read or written") \
 	X(CONFINED, "confined", "once a process had entered a sandbox, only files that all may read were learned") \
-	X(OTHER_USER, "other-user", "once a process had changed its user, only files that all may reach and read were learned") \
+	X(OTHER_USER, "other-user", "once a process had changed its user, or given up any of root's rights, only files that all may reach and read were learned") \
 	X(ANOTHER_FETCHES, "another-fetches", "fetching was left to another process that runs the same command") \
 	/* end */
 /* clang-format on */

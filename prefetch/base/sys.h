@@ -103,7 +103,7 @@ static inline void sys_close(const int *fd)
  */
 #define SELDOM_TOUCHED __attribute__((section(".bss.zz_large")))
 
-#define AUTO_CLOSE __attribute__((cleanup(sys_close)))
+#define AUTO_CLOSE __attribute__((cleanup(sys_close), unused))
 
 /* An empty path means `folder` itself. */
 static inline int sys_stat(int folder, const char *path, struct stat *ret)

@@ -6,6 +6,11 @@
 #include <limits.h>
 #include <string.h>
 
+enum trust trust_once_confined(void)
+{
+	return sys(SYS_geteuid) ? TRUST_CONFINED : TRUST_OTHER_USER;
+}
+
 /* By the real path, so that it does not matter which links led there. */
 static bool lies_in_the_open(int handle)
 {

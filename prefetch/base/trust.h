@@ -16,6 +16,9 @@ enum trust {
 	TRUST_OTHER_USER, /* and every folder above it must be open to all */
 };
 
+/* For a process of our own user that has given up any right. Root's could go on to be another user. */
+enum trust trust_once_confined(void);
+
 /* `handle` is a descriptor of the file, for which O_PATH will do, and `status` describes it. */
 bool trust_allows(enum trust trust, int handle, const struct stat *status);
 

@@ -1,5 +1,6 @@
 #include "prefetch/observe/process.h"
 
+#include "predictor/allocator.h"
 #include "prefetch/base/sys.h"
 #include "prefetch/base/text.h"
 
@@ -104,24 +105,41 @@ bool process_is_opaque(uint32_t pid)
 	       process_status(pid).image == image;
 }
 
-/* Uid: REAL EFFECTIVE SAVED FILE_SYSTEM */
-static bool find_same_user(void *same, char *line)
-{
-	const char *field = text_after(line, "Uid:\t");
+/* Hashes; 0 if unknown. */
+struct rights {
+	uint64_t user, others;
+};
 
-	if (field) {
-		text_take_number(&field, 10);
-		field += *field == '\t';
-		*(bool *)same = (long)text_take_number(&field, 10) == sys(SYS_geteuid);
-	}
-	return !field;
+static bool add_rights(void *context, char *line)
+{
+	struct rights *rights = context;
+
+	if (text_after(line, "Uid:"))
+		rights->user = text_hash(line, strlen(line), 0);
+	else if (text_after(line, "Gid:") || text_after(line, "CapPrm:") || text_after(line, "NoNewPrivs:") ||
+	         text_after(line, "Seccomp"))
+		rights->others = text_hash(line, strlen(line), rights->others);
+	return true;
 }
 
-bool process_has_other_user(uint32_t pid)
+static struct rights rights_of(uint32_t pid)
 {
-	char path[PROCESS_PATH_SIZE];
-	bool same = false;
+	static const char views[][12] = { "/root", "/ns/mnt", "/ns/user" };
+	struct rights rights = { 0 };
+	char path[PROCESS_PATH_SIZE], target[64];
 
-	sys_each_line(process_path(pid, "/status", path), find_same_user, &same);
-	return !same;
+	sys_each_line(process_path(pid, "/status", path), add_rights, &rights);
+	for (size_t i = 0; i < ARRAY_LENGTH(views); i++)
+		if (!sys_read_link(process_path(pid, views[i], path), target, sizeof target))
+			rights.others = text_hash(target, strlen(target), rights.others);
+	return rights;
+}
+
+enum trust process_trust(uint32_t pid)
+{
+	struct rights own = rights_of(0), its = rights_of(pid);
+
+	if (!its.user || its.user != own.user)
+		return TRUST_OTHER_USER;
+	return its.others == own.others ? TRUST_FULL : trust_once_confined();
 }

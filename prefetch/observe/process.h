@@ -1,6 +1,8 @@
 /* What /proc says of a process. A pid of 0 stands for this one. */
 #pragma once
 
+#include "prefetch/base/trust.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -28,5 +30,5 @@ bool process_maps(uint32_t pid, const char *text);
 /* Whether its program was loaded without glibc's loader, so that the library cannot enter it. */
 bool process_is_opaque(uint32_t pid);
 
-/* True also if that cannot be told. */
-bool process_has_other_user(uint32_t pid);
+/* What its rights and its view of the files allow, beside ours. The least if that cannot be told. */
+enum trust process_trust(uint32_t pid);

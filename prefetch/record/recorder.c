@@ -55,8 +55,8 @@ static record_id reserve(struct recorder *recorder, size_t size)
 	size = roundup(size, RECORD_ALIGNMENT);
 	if (LOAD(recorder->used) > USABLE_SIZE)
 		return 0;
-	uint32_t end = ADD(recorder->used, size);
-	return end <= USABLE_SIZE ? end - size : 0;
+	record_id id = ADD(recorder->used, size) - size;
+	return recorder_record(recorder, id, size) ? id : 0;
 }
 
 struct sighting {
@@ -160,7 +160,8 @@ record_id recorder_note(struct recorder *recorder, enum event_kind kind, record_
 				}
 			}
 			record_id found = (entry & ID_MASK) * RECORD_ALIGNMENT;
-			if ((entry & ~ID_MASK) != tag || ((struct event *)at(recorder, found))->hash != hash)
+			if ((entry & ~ID_MASK) != tag || found > USABLE_SIZE ||
+			    recorder_own_event(recorder, found)->hash != hash)
 				continue;
 			/* The log lists repeats too, but they must leave room for first touches. */
 			if (recorder->logging && kind != EVENT_FOLDER &&
@@ -187,7 +188,8 @@ void recorder_note_read(struct recorder *recorder, record_id opened, uint64_t st
 
 	record_id latest = LOAD(event->detail);
 	struct extent *extent = at(recorder, latest);
-	if (latest && extent->start <= start && start <= LOAD(extent->end)) {
+	if (recorder_record(recorder, latest, sizeof *extent) && extent->start <= start &&
+	    start <= LOAD(extent->end)) {
 		uint64_t old_end = LOAD(extent->end);
 
 		if (end > old_end) {

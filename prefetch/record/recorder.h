@@ -2,7 +2,7 @@
  * The memory through which a host hands its file accesses to an engine.
  *
  * It is shared: with the host's forked children, which go on recording into it, and under `fprefetch run`
- * with the helper process. So it holds offsets, not pointers, and the engine checks each one.
+ * with the helper process. So it holds offsets, not pointers, and whoever follows one checks it.
  *
  * Recording takes no lock and makes no system call (but for the time, when logging). It is safe from any
  * thread and from signal handlers, and a writer that never finishes only wastes its space. Nothing is freed;
@@ -79,8 +79,9 @@ enum ending {
 
 /* Wakes an engine. Anyone may write anything here. */
 struct bell {
-	uint32_t rings;  /* a futex */
-	bool needs_room; /* a host has been refused a task */
+	uint32_t rings;    /* a futex */
+	bool needs_room;   /* a host has been refused a task */
+	bool helper_stays; /* as a child of process 1, once its threads have ended */
 };
 
 void bell_ring(struct bell *bell);
@@ -101,9 +102,9 @@ struct recorder {
 	_Alignas(CACHE_LINE) struct bell bell; /* unless the helper's is used */
 	uint32_t asked;
 	uint32_t ending;
-	uint32_t waits;      /* for storage */
-	uint32_t trust;      /* a request to lower it to this */
-	uint32_t hiding_pid; /* a process that is about to close its files in /proc */
+	uint32_t waits;       /* for storage */
+	bool gives_up_rights; /* once the request is answered */
+	uint32_t hiding_pid;  /* a process that is about to close its files in /proc */
 	uint32_t surveys;
 	uint32_t forks_begun, forks_done;
 	uint64_t survey_start, survey_end; /* the owner's addresses that are about to be unmapped */

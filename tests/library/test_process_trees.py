@@ -4,11 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from launches import (ACTOR, eventually, evict, helper_of, is_resident, launch, make_files, paused, read_log,
-                      resident_pages, stored_paths, tasks_of, under)
+from launches import (ACTOR, eventually, evict, is_resident, launch, make_files, paused, resident_pages, stored_paths,
+                      under)
 from scenarios import ALLOW, KILL, RETURN, call_number, rules, write_filter
 from software import NOBODY, as_user, make_folder, public_folder
 from support import COMMAND, LIBRARY, fprefetch, require, require_program, run
@@ -111,6 +112,50 @@ def test_a_confined_process_cannot_have_a_private_file_learned(folder):
     assert str(secret) not in stored_paths(PYTHON)
 
 
+def test_a_sibling_of_a_confined_process_is_trusted_no_more_than_it(folder):
+    """Their recorders lie in one file, and a mapping of one can be stretched over the other."""
+    secret, last = public_files(folder, "secret", "last")
+    secret.chmod(0o600)
+    sibling = f"import os, sys; os.system('setpriv --no-new-privs true'){WORK}"
+    learn(folder, [PYTHON, "-S", "-c", sibling, secret, last], last)
+    assert str(secret) not in stored_paths(PYTHON)
+
+
+def test_the_helper_takes_no_settings_from_what_a_confined_process_starts(folder):
+    """The new program serves itself, with its own rights."""
+    command = ["/bin/sh", "-c", f"setpriv --no-new-privs true; exec {ACTOR} pause"]
+    with paused([], command, "run") as host:
+        assert "memfd:" not in Path(f"/proc/{host.pid}/maps").read_text()
+    assert eventually(lambda: stored_paths(ACTOR))
+
+
+def test_a_confined_process_cannot_redirect_the_helpers_log(folder):
+    (folder / "empty").touch()
+    code = PRELUDE + CHANGES["harmless filter"] + "; os.symlink('empty', 'link'); os.rename('link', 'log')"
+    done = launch(PYTHON, "-S", "-c", code, way="run", cwd=folder, env={"FPREFETCH_LOG": folder / "log"})
+    assert done.returncode == 0 and eventually(lambda: stored_paths(PYTHON))
+    assert not eventually((folder / "empty").read_text, patience=1)
+
+
+def test_a_static_program_that_confines_itself_is_noticed(folder):
+    source = """
+        #include <fcntl.h>
+        #include <sys/mman.h>
+        #include <sys/prctl.h>
+        #include <unistd.h>
+        int main(int argc, char **argv) {
+            prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
+            while (*++argv) (void)*(volatile char *)mmap(0, 1, PROT_READ, MAP_PRIVATE, open(*argv, O_RDONLY), 0);
+            usleep(700000);
+        }"""
+    secret, last = public_files(folder, "secret", "last")
+    secret.chmod(0o600)
+    run(require_program("cc"), "-static", "-xc", "-", "-o", folder / "program", input=source, check=True)
+    assert launch(folder / "program", secret, last, way="run").returncode == 0
+    assert eventually(lambda: str(last) in stored_paths(folder / "program"))
+    assert str(secret) not in stored_paths(folder / "program")
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_junk_from_a_confined_process_does_not_end_the_helper(folder, seed):
     code = PRELUDE + f"""
@@ -127,11 +172,9 @@ for _ in range(100000):
     words[at] = random.choice([0, 1, 2 ** 32 - 1, random.getrandbits(32), random.randrange(600000, 680000, 8)])
 os._exit(0)
 """
-    command = ["/bin/sh", "-c", f'"$0" -S -c "$1"; exec {ACTOR} pause', PYTHON, code]
-    with paused([], command, "run", {"FPREFETCH_LOG": folder / "log"}) as host:
-        helper = helper_of(host)
-        assert eventually(lambda: (folder / "log").exists() and read_log(folder / "log", event="start", program=ACTOR))
-        assert tasks_of(helper) > 1
+    (last,) = public_files(folder, "last")
+    witness = f"import os, sys; os.spawnl(os.P_WAIT, sys.executable, 'python', '-S', '-c', sys.argv.pop(1)){WORK}"
+    learn(folder, [PYTHON, "-S", "-c", witness, code, last], last)
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ static void *record(void *argument)
 
 static void *run_engine(void *engine)
 {
-	for (struct engine_status status; !(status = engine_step(engine)).is_over;)
+	for (struct engine_status status; !(status = engine_step(engine, TRUST_FULL)).is_over;)
 		sys_sleep(status.delay);
 	return NULL;
 }

@@ -81,6 +81,26 @@ static void a_full_recorder_keeps_what_it_has(void **state)
 	assert_int_equal(recorder_note(*state, EVENT_OPEN, 0, "0", NULL), first);
 }
 
+/* A confined child shares the recorder with its parent, which must not follow it out of bounds. */
+static void junk_offsets_are_not_followed(void **state)
+{
+	struct recorder *recorder = *state;
+	record_id opened = recorder_note(recorder, EVENT_OPEN, 0, "file", NULL);
+	struct event *event = (struct event *)recorder_own_event(recorder, opened);
+
+	event->detail = UINT32_MAX - 7;
+	recorder_note_read(recorder, opened, 1 << 20, 2 << 20);
+	assert_non_null(recorder_record(recorder, event->detail, sizeof(struct extent)));
+
+	for (size_t i = 0; i < INDEX_SIZE; i++)
+		if (recorder->index[i])
+			recorder->index[i] |= RECORDER_SIZE / 8 - 1;
+	assert_non_null(recorder_event(recorder, recorder_note(recorder, EVENT_OPEN, 0, "file", NULL)));
+
+	recorder->used++;
+	assert_int_equal(recorder_note(recorder, EVENT_OPEN, 0, "misaligned", NULL), 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -89,6 +109,7 @@ int main(void)
 		cmocka_unit_test_setup_teardown(every_byte_of_a_name_counts_and_so_do_kind_and_base, set_up,
 		                                tear_down),
 		cmocka_unit_test_setup_teardown(a_full_recorder_keeps_what_it_has, set_up, tear_down),
+		cmocka_unit_test_setup_teardown(junk_offsets_are_not_followed, set_up, tear_down),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

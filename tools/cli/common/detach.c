@@ -103,7 +103,13 @@ static bool let_go(int kept, char *const *command)
 {
 	forget_arguments(command);
 	signal(SIGXFSZ, SIG_IGN);
-	return !sys_close_all_but(kept) && setsid() > 0 && !chdir("/");
+	if (sys_close_all_but(kept) < 0)
+		return false;
+	/* A new thread keeps copies of the first three descriptors, so they must not be a locked store's. */
+	for (int fd = 0; fd <= STDERR_FILENO; fd++)
+		if (fd != kept && sys_open(AT_FDCWD, "/", O_PATH) != fd)
+			return false;
+	return setsid() > 0 && !chdir("/");
 }
 
 static void stay_as_child(void (*run)(void), int kept, uint32_t *ret_pid)

@@ -2,6 +2,10 @@
  * The main thread only takes in new processes and decides when to end, so nothing holds it up. A few runner
  * threads step all the engines in turn. The helper ends with the command, or once nothing has needed it for a
  * while, or when the host is short of tasks.
+ *
+ * A process that maps one recorder can stretch that mapping over the whole relay. So before any process is
+ * let go on with fewer rights, every engine trusts its recorder less, and no new engine is made: its settings
+ * would come from that memory. Programs that start later serve themselves.
  */
 #include "tools/cli/run/helper.h"
 
@@ -13,6 +17,7 @@
 #include "tools/cli/run/newcomers.h"
 
 #include <malloc.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -45,8 +50,12 @@ static struct helper {
 	pid_t command;
 	uint32_t live, runners;
 	bool command_exited, closing;
+	enum trust trust;
 	struct client clients[RELAY_SLOTS];
 } helper;
+
+/* Each step holds it for reading, so that none goes on under a trust that has been lowered. */
+static pthread_rwlock_t trust_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
 
 static void let_go(struct client *client)
 {
@@ -64,23 +73,52 @@ static void let_go(struct client *client)
 	bell_ring(helper.bell);
 }
 
+static void lower_trust(void)
+{
+	pthread_rwlock_wrlock(&trust_lock);
+	STORE(helper.trust, trust_once_confined());
+	STORE(helper.relay->claimed, RELAY_CLOSED);
+	pthread_rwlock_unlock(&trust_lock);
+}
+
+static void make_engine(struct client *client)
+{
+	pthread_rwlock_rdlock(&trust_lock);
+	if (helper.trust == TRUST_FULL)
+		client->engine = engine_new(client->recorder, helper.pool);
+	pthread_rwlock_unlock(&trust_lock);
+}
+
+static struct engine_status step_client(struct client *client)
+{
+	struct recorder *recorder = client->recorder;
+	struct engine_status status = { .is_over = true };
+
+	pthread_rwlock_rdlock(&trust_lock);
+	if (client->engine)
+		status = engine_step(client->engine, helper.trust);
+	if (helper.trust == TRUST_FULL && client->starts != LOAD(recorder->start_count)) {
+		newcomers_expect(recorder, &client->starts);
+		bell_ring(helper.bell);
+	}
+	pthread_rwlock_unlock(&trust_lock);
+	return status;
+}
+
 /* Returns when its next step is due. */
 static uint64_t serve_client(struct client *client)
 {
 	struct recorder *recorder = client->recorder;
 	uint32_t calls = LOAD(recorder->asked) + (LOAD(recorder->fetching) ? 0 : LOAD(recorder->waits));
 
-	if (calls == client->calls && sys_clock(CLOCK_MONOTONIC) < client->due)
-		return client->due;
 	if (!client->engine)
-		client->engine = engine_new(recorder, helper.pool);
+		make_engine(client);
+	if (LOAD(recorder->gives_up_rights) && LOAD(helper.trust) == TRUST_FULL)
+		lower_trust();
+	else if (calls == client->calls && sys_clock(CLOCK_MONOTONIC) < client->due)
+		return client->due;
 
-	struct engine_status status =
-	        client->engine ? engine_step(client->engine) : (struct engine_status){ true };
-	if (status.is_trusted && client->starts != LOAD(recorder->start_count)) {
-		newcomers_expect(recorder, &client->starts);
-		bell_ring(helper.bell);
-	}
+	struct engine_status status = step_client(client);
 	client->calls = calls;
 	client->due = sys_clock(CLOCK_MONOTONIC) + status.delay;
 	if (status.is_over)
@@ -163,7 +201,7 @@ static bool is_needed(bool all_taken_in, uint64_t idle_time)
 {
 	bool command_is_gone = LOAD(helper.command_exited) || (kill(helper.command, 0) < 0 && errno == ESRCH);
 
-	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND &&
+	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND && LOAD(helper.trust) == TRUST_FULL &&
 	       (!all_taken_in || !command_is_gone || newcomers_are_expected());
 }
 
@@ -223,6 +261,7 @@ static bool make_relay(const struct identity *identity)
 	relay_init(helper.relay);
 	recorder_init(first, identity);
 	first->waits = sys_process_missed();
+	helper.bell->helper_stays = helper.command == 1;
 	helper.relay->claimed = 1;
 	helper.relay->ready[0] = true;
 	return true;

@@ -97,8 +97,9 @@ static bool runs_what_was_started(const struct newcomer *newcomer)
 
 static bool describe(const struct newcomer *newcomer, struct identity *ret)
 {
-	if (process_has_other_user(newcomer->pid) || !runs_what_was_started(newcomer) ||
-	    !read_settings(newcomer->pid, &ret->settings) ||
+	/* Its rights last, since it could give them up and then change its settings. */
+	if (!runs_what_was_started(newcomer) || !read_settings(newcomer->pid, &ret->settings) ||
+	    process_trust(newcomer->pid) != TRUST_FULL ||
 	    path_matches(newcomer->executed, ret->settings.exclude))
 		return false;
 	ret->start_time = newcomer->start_time;
