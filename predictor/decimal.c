@@ -5,11 +5,6 @@
 /* Ten to a higher power is beyond a double. */
 enum { LARGEST_EXPONENT = 309 };
 
-static bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
 static const char *take_exponent(const char *text, int *ret)
 {
 	int size = 0;

@@ -3,6 +3,11 @@
 
 #include <stdbool.h>
 
+static inline bool is_digit(char c)
+{
+	return c >= '0' && c <= '9';
+}
+
 /* Reads a number such as "2", "0.25", ".5" or "1e-3". Returns what follows it, or NULL if there is none. */
 const char *decimal_take(const char *text, double *ret);
 

@@ -17,12 +17,14 @@ static inline double exponential(double x)
 	return result;
 }
 
+/* 2^64 over the golden ratio. It is odd, and multiplying by it spreads neighbours evenly over the high bits.
+ */
+#define HASH_MULTIPLIER UINT64_C(0x9e3779b97f4a7c15)
+
 /* Folds `value` into a hash, all of whose bits are usable. */
 static inline uint64_t hash_step(uint64_t hash, uint64_t value)
 {
-	const uint64_t odd_golden_ratio = 0x9e3779b97f4a7c15;
-
-	hash = (hash + value + 1) * odd_golden_ratio;
-	hash = (hash ^ hash >> 32) * odd_golden_ratio;
+	hash = (hash + value + 1) * HASH_MULTIPLIER;
+	hash = (hash ^ hash >> 32) * HASH_MULTIPLIER;
 	return hash ^ hash >> 29;
 }

@@ -2,6 +2,7 @@
 
 #include "tools/cli/common/command.h"
 #include "tools/cli/common/display.h"
+#include "tools/cli/common/exec.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -17,7 +18,6 @@
 #include <unistd.h>
 
 enum {
-	EXIT_NOT_RUN = 127,       /* as in a shell */
 	ERROR_TAIL_SIZE = 1500,   /* bytes: about a screenful */
 	STRAGGLER_WAIT_MS = 1000, /* ample for a helper to save a model and end */
 	OPEN_FOLDERS = 8,         /* descriptors for nftw: more than the scratch folder is deep */
@@ -114,12 +114,12 @@ __attribute__((noreturn)) static void become(const struct trial *trial, int erro
 
 	for (const char *const *setting = trial->settings; *setting; setting++)
 		if (putenv((char *)*setting))
-			_exit(EXIT_NOT_RUN);
+			_exit(EXIT_NOT_FOUND);
 	if (dup2(errors, STDERR_FILENO) >= 0 && null >= 0 && dup2(null, STDIN_FILENO) >= 0 &&
 	    dup2(null, STDOUT_FILENO) >= 0)
 		execvp(trial->argv[0], (char **)trial->argv);
 	warning("cannot run %s: %m", trial->argv[0]);
-	_exit(EXIT_NOT_RUN);
+	_exit(EXIT_NOT_FOUND);
 }
 
 /*

@@ -1,8 +1,11 @@
 #include "tools/cli/common/logfile.h"
 
 #include "prefetch/base/bounds.h"
+#include "prefetch/base/sys.h"
 #include "prefetch/log_writer.h"
+#include "tools/cli/common/display.h"
 #include "tools/cli/common/output.h"
+#include "tools/cli/common/spreadsheet.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -37,7 +40,8 @@ static const char *const result_names[] = { "-", "ok", "failed" };
 static const char *const outcome_names[] = { "-",    "predicted", "missed", "repeat", "ignored",
 	                                     "used", "late",      "wasted", "held" };
 
-enum { MICROSECONDS = 1000000, MAX_TITLE_LINES = 10 };
+/* Lines before the header: room for a title and notes, yet another kind of file is refused at once. */
+enum { MAX_TITLE_LINES = 10 };
 
 #define FIND_WORD(names, word) find_word(names, ARRAY_LENGTH(names), word)
 
@@ -49,17 +53,11 @@ static unsigned find_word(const char *const *names, size_t count, const char *wo
 	return 0;
 }
 
-/* Undoes a spreadsheet's quoting. The library never starts a field with a quote, as paths are absolute. */
+/* The library never starts a field with a quote, as paths are absolute. */
 static char *unquote(char *field)
 {
-	size_t length = *field == '"' ? strlen(field) : 0;
-	char *to = field;
-
-	if (length < 2 || field[length - 1] != '"')
-		return field;
-	for (size_t i = 1; i < length - 1; i += field[i] == '"' && field[i + 1] == '"' ? 2 : 1)
-		*to++ = field[i];
-	*to = '\0';
+	if (*field == '"')
+		field[spreadsheet_unquote(field, strlen(field))] = '\0';
 	return field;
 }
 
@@ -129,11 +127,11 @@ static bool parse_scaled(const char *field, uint64_t scale, uint64_t limit, uint
 
 static bool parse_time(const char *field, int64_t *ret)
 {
-	const int64_t latest = INT64_MAX / MICROSECONDS - 1;
+	const int64_t latest = INT64_MAX / SECOND - 1;
 	uint64_t value;
 	char *end;
 
-	if (parse_scaled(field, MICROSECONDS, latest, &value)) {
+	if (parse_scaled(field, SECOND, latest, &value)) {
 		*ret = is_absent(field) ? LOG_NO_TIME : (int64_t)value;
 		return true;
 	}
@@ -141,7 +139,7 @@ static bool parse_time(const char *field, int64_t *ret)
 	double seconds = strtod(field, &end); /* a spreadsheet may have added an exponent */
 	if (*end || !(seconds >= 0 && seconds <= (double)latest))
 		return false;
-	*ret = (int64_t)(seconds * MICROSECONDS);
+	*ret = (int64_t)(seconds * SECOND);
 	return true;
 }
 
@@ -268,7 +266,7 @@ static void read_row(const struct logfile *log, char *line, struct log_row *row)
 		if (!line && (column == UNKNOWN || (int)column > LAST_REQUIRED))
 			continue;
 		if (!line)
-			input_die(log->input, "%zu column%s, but the header has %zu", i, i == 1 ? "" : "s",
+			input_die(log->input, "%zu column%s, but the header has %zu", i, plural(i),
 			          log->column_count);
 
 		char *field = unquote(strsep(&line, "\t"));

@@ -34,7 +34,7 @@ const char *store_problem(const struct settings *settings)
 	static char message[sizeof settings->store + 128];
 
 	if (!*settings->store)
-		return *settings->shared ? NULL : "there is no store: set FPREFETCH_DIR or HOME";
+		return *settings->shared ? NULL : NO_STORE_MESSAGE;
 
 	AUTO_CLOSE int store = store_open(settings, STORE_LOOKUP);
 	int error = store < 0 ? store : 0;
@@ -53,7 +53,7 @@ void models_open(struct models *models)
 {
 	load_settings(&models->settings);
 	if (!*models->settings.store && !*models->settings.shared)
-		die("there is no store: set FPREFETCH_DIR or HOME");
+		die(NO_STORE_MESSAGE);
 	models->store = store_open(&models->settings, STORE_READ);
 	if (models->store < 0 && models->store != -ENOENT)
 		die("cannot use the store %s: %s", models->settings.store, store_error_text(models->store));

@@ -5,6 +5,8 @@
 #include "prefetch/model/store.h"
 #include "tools/cli/common/json.h"
 
+#define NO_STORE_MESSAGE "there is no store: set FPREFETCH_DIR or HOME"
+
 struct models {
 	struct settings settings;
 	int store; /* a descriptor, or a negative errno */

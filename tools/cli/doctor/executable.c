@@ -2,6 +2,7 @@
 
 #include "prefetch/base/path.h"
 #include "prefetch/base/sys.h"
+#include "tools/cli/common/exec.h"
 #include "tools/cli/doctor/findings.h"
 
 #include <elf.h>
@@ -81,7 +82,7 @@ static void check_loader(const char *path, int fd, const Elf64_Ehdr *header, boo
 	if (!*loader)
 		diagnose(outside, "%s is statically linked, so no library can be preloaded into it; %s", path,
 		         advice(was_seen_whole));
-	else if (!text_after(path_base_name(loader), "ld-linux"))
+	else if (!loader_is_glibcs(loader))
 		diagnose(outside, "%s is loaded by %s, and the library needs glibc; %s", path, loader,
 		         advice(was_seen_whole));
 	else if (is_go)

@@ -23,7 +23,7 @@ static void check_store(const struct settings *settings)
 	if (!settings_allow_learning(settings))
 		die("FPREFETCH_MODE=%s forbids learning; unset it to record", mode_names[settings->mode]);
 	if (!*settings->store)
-		die("there is no store: set FPREFETCH_DIR or HOME");
+		die(NO_STORE_MESSAGE);
 
 	AUTO_CLOSE int store = store_open(settings, STORE_WRITE);
 	int error = store < 0 ? store : (int)sys(SYS_faccessat, store, ".", W_OK);

@@ -5,6 +5,7 @@
 #include "prefetch/learn.h"
 #include "prefetch/observe/survey.h"
 #include "tools/cli/common/command.h"
+#include "tools/cli/common/exec.h"
 #include "tools/cli/record/outcome.h"
 
 #include <search.h>
@@ -176,7 +177,7 @@ static bool needs_adopting(const struct recording *parent, const struct executio
 	const struct touch *step = launch_touch(
 	        &parent->launch, path_table_find(paths, execution->executed, strlen(execution->executed)));
 
-	return !text_after(path_base_name(execution->loader), "ld-linux") &&
+	return !loader_is_glibcs(execution->loader) &&
 	       (parent->adopter || !step->child ||
 	        !signature_same_command(step->child_command, &execution->command));
 }

@@ -1,6 +1,8 @@
 /* A hash table from 32-bit keys to nonzero 32-bit values. Zero is an empty map. */
 #pragma once
 
+#include "predictor/numbers.h"
+
 #include <stddef.h>
 #include <stdint.h>
 
@@ -22,9 +24,7 @@ void map_free(struct map *map);
 /* Spreads keys over a table whose capacity is a power of two, and at least 2. */
 static inline size_t home_index(uint64_t key, size_t capacity)
 {
-	const uint64_t odd_golden_ratio = 0x9e3779b97f4a7c15;
-
-	return key * odd_golden_ratio >> (__builtin_clzll(capacity) + 1);
+	return key * HASH_MULTIPLIER >> (__builtin_clzll(capacity) + 1);
 }
 
 /* Where the key is, or would go. */

@@ -17,7 +17,7 @@ static inline uint32_t hash_text(const char *text, size_t length)
 	for (size_t i = 0; i + sizeof word < length; i += sizeof word) {
 		memcpy(&word, text + i, sizeof word);
 		/* One cheap round a word; the last step does the thorough mixing. */
-		hash = ((hash << 23 | hash >> 41) ^ word) * 0x9e3779b97f4a7c15;
+		hash = ((hash << 23 | hash >> 41) ^ word) * HASH_MULTIPLIER;
 	}
 	memcpy(&word, text + length - sizeof word, sizeof word);
 	return (uint32_t)hash_step(hash, word);

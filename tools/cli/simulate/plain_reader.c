@@ -5,6 +5,7 @@
  * or mostly absolute paths, then other lines are titles and notes, and are skipped aloud.
  */
 #include "tools/cli/common/command.h"
+#include "tools/cli/common/spreadsheet.h"
 #include "tools/cli/simulate/readers.h"
 
 #include <stdlib.h>
@@ -93,20 +94,6 @@ static void survey(struct reader *reader)
 		                         "PID<TAB>PROGRAM<TAB>PATH rows");
 }
 
-/* Undoes the quoting of a spreadsheet. */
-static void unquote(struct field *field)
-{
-	if (field->length < 2 || field->text[0] != '"' || field->text[field->length - 1] != '"')
-		return;
-	const char *from = field->text + 1, *end = field->text + field->length - 1;
-	char *to = field->text;
-	for (; from < end; from++) {
-		from += from[0] == '"' && from[1] == '"' && from + 1 < end;
-		*to++ = *from;
-	}
-	field->length = (size_t)(to - field->text);
-}
-
 /* Returns the number of fields without the empty ones at the end, or COLUMNS + 1 if there are too many. */
 static size_t split(char *line, size_t length, struct field ret[COLUMNS])
 {
@@ -116,8 +103,8 @@ static size_t split(char *line, size_t length, struct field ret[COLUMNS])
 	for (size_t count = 0; count < COLUMNS;) {
 		char *tab = memchr(line, '\t', (size_t)(end - line));
 
-		ret[count] = (struct field){ line, (size_t)((tab ? tab : end) - line) };
-		unquote(&ret[count++]);
+		ret[count++] =
+		        (struct field){ line, spreadsheet_unquote(line, (size_t)((tab ? tab : end) - line)) };
 		if (!tab)
 			return count;
 		line = tab + 1;

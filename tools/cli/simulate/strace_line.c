@@ -1,13 +1,14 @@
 #include "tools/cli/simulate/strace_line.h"
 
 #include "predictor/allocator.h"
+#include "prefetch/base/sys.h"
 #include "tools/cli/simulate/strace_text.h"
 
 #include <ctype.h>
 #include <string.h>
 
 /* A larger number at the start of a line is a time in seconds. Smaller times come from -r. */
-enum { HIGHEST_PID = 1 << 22, MICROSECONDS = 1000000 };
+enum { HIGHEST_PID = 1 << 22 };
 
 static const struct call_syntax other_call = { "", CALL_OTHER };
 static const struct call_syntax calls[] = {
@@ -65,12 +66,12 @@ static int64_t take_time(const char **text)
 		of_day = true;
 	}
 	if (take(&next, "."))
-		for (int scale = MICROSECONDS / 10; is_digit(*next); scale /= 10)
+		for (int scale = SECOND / 10; is_digit(*next); scale /= 10)
 			fraction += scale * (*next++ - '0');
 	if (!isblank((unsigned char)*next))
 		return NO_TIME;
 	*text = skip_blanks(next);
-	return of_day || seconds > HIGHEST_PID ? seconds % UINT32_MAX * MICROSECONDS + fraction : NO_TIME;
+	return of_day || seconds > HIGHEST_PID ? seconds % UINT32_MAX * SECOND + fraction : NO_TIME;
 }
 
 /* "[unconfined_t]" or "[user_u:user_r:user_t:s0]", from --secontext. */

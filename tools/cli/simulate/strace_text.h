@@ -1,14 +1,11 @@
 /* Steps through the text of a line of strace's. A take_ function moves past what it finds. */
 #pragma once
 
+#include "predictor/decimal.h"
+
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
-
-static inline bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
 
 static inline bool take(const char **text, const char *prefix)
 {
