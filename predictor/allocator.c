@@ -2,10 +2,12 @@
 
 #include <string.h>
 
+enum { FIRST_CAPACITY = 16 }; /* items: most arrays stay this small, and so are allocated once */
+
 bool array_grow(struct allocator *allocator, void *array_address, size_t *capacity, size_t needed,
                 size_t item_size)
 {
-	size_t count = *capacity ? *capacity * 2 : 16, bytes;
+	size_t count = *capacity ? *capacity * 2 : FIRST_CAPACITY, bytes;
 	void *array;
 
 	if (count < needed)

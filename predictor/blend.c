@@ -36,7 +36,7 @@ struct source {
 	uint16_t places; /* bit i puts recent[i] in the context */
 	bool scoped;
 	enum naming naming;
-	float weight; /* before any training */
+	float weight; /* in log-odds, before any training: more for a context that names the file itself */
 };
 
 static const struct source sources[] = {
@@ -59,6 +59,12 @@ enum {
 	OUTCOMES_KEPT = 3, /* each one more doubles the weights that a short trace has to learn */
 	OUTCOME_STATES = 2 << OUTCOMES_KEPT,
 };
+
+/* In log-odds. Training corrects the first two, so they need only be about right. */
+static const float first_bias =
+        -1.5F; /* a lone new guess is held back at the default alpha; two that agree pass */
+static const float outcome_weight = 0.5F; /* added if the latest guess was right, else taken off */
+static const float widest_score = 30;     /* within the range of exponential() */
 
 struct blend {
 	struct predictor base;
@@ -151,7 +157,7 @@ static float first_weight(unsigned source, unsigned outcomes)
 {
 	if (outcomes == NO_OUTCOMES)
 		return sources[source].weight;
-	return sources[source].weight + (outcomes & 1 ? 0.5F : -0.5F);
+	return sources[source].weight + (outcomes & 1 ? outcome_weight : -outcome_weight);
 }
 
 static void cast_vote(const struct blend *self, struct ballot *ballot, unsigned source)
@@ -163,7 +169,7 @@ static void cast_vote(const struct blend *self, struct ballot *ballot, unsigned 
 		index++;
 	if (index == ballot->count)
 		ballot->candidates[ballot->count++] = (struct candidate){ .file = file,
-			                                                  .score = self->bias - 1.5F,
+			                                                  .score = self->bias + first_bias,
 			                                                  .source = sources[source].name };
 	ballot->candidates[index].score += first_weight(source, outcomes) + self->learned[source][outcomes];
 	ballot->guesses[source].candidate = (uint8_t)index;
@@ -171,7 +177,6 @@ static void cast_vote(const struct blend *self, struct ballot *ballot, unsigned 
 
 static void hold_vote(const struct blend *self, const struct stream *stream, struct ballot *ret)
 {
-	const float widest_score = 30;
 	float total = 1; /* "none of them" scores 0 */
 
 	*ret = (struct ballot){ 0 };

@@ -7,15 +7,14 @@
 enum {
 	MAX_PARAMETERS = 8, /* the composite has the most */
 	MAX_DEAD_ZONE = 5,  /* references: as far ahead as Ravichandran's paper goes */
-	MAX_WINDOW =
-	        10, /* references: it bounds the open predictions that the simulator keeps for a stream */
+	MAX_WINDOW = 10,    /* references: it bounds the predictions that simulate holds open */
 };
 
 struct predictor;
 
 struct parameter {
-	const char *name; /* NULL ends a list */
-	double standard, least, most;
+	const char *name;             /* NULL ends a list */
+	double standard, least, most; /* the default, and the range */
 	const char *help;
 	bool fractional;
 };

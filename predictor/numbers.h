@@ -6,7 +6,7 @@
 /* e to the x, within a part in 10^9 for x between -32 and 32. */
 static inline double exponential(double x)
 {
-	enum { HALVINGS = 10 };
+	enum { HALVINGS = 10 }; /* they bring 32 down to 1/32, where six terms of the series are enough */
 	double small = x / (1 << HALVINGS);
 	double result =
 	        1 +

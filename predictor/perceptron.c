@@ -32,7 +32,7 @@ enum set { LEARNING, IN_FORCE, SETS };
 static const float learning_rate = 0.3F; /* the paper's */
 
 /* An input is file * PLACES + n: the file itself, or the nth place before a stream that starts with it. */
-enum { PLACES = 16 };
+enum { PLACES = 16 }; /* the first power of two above STREAM_MEMORY */
 _Static_assert(MAX_DEAD_ZONE + INPUTS <= STREAM_MEMORY && (int)STREAM_MEMORY <= PLACES, "inputs must fit");
 
 /* Links name a synapse as file * SYNAPSES + index, so 0 is none. */

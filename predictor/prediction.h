@@ -9,9 +9,8 @@ typedef uint32_t file_id;
 
 enum {
 	NO_FILE = 0,
-	STREAM_MEMORY = 12, /* references: the longest context that any predictor uses, which is blend's */
-	MAX_PREDICTIONS =
-	        16, /* files: more than any default keeps for one file, and small enough for a stack */
+	STREAM_MEMORY = 12,   /* references: the longest context of any predictor, which is blend's */
+	MAX_PREDICTIONS = 16, /* files: room for all of blend's guesses, and small enough for a stack */
 };
 
 /* The latest references of one stream, newest first. A plain value: zero it to start, copy it to branch. */

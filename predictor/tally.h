@@ -3,7 +3,7 @@
 
 #include "predictor/kind.h"
 
-/* A full list gives the place of its rarest file to a new one, which bounds time and memory. */
+/* Files: twice what can be offered, so that a newcomer can work its way up. A full list drops its rarest. */
 enum { TALLY_MAX_FILES = 32 };
 
 /* Zero is empty. The list runs from the most frequent file down; see tally_add() for ties. */

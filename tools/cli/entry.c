@@ -8,7 +8,7 @@
 
 #include <sys/mman.h>
 
-/* The kernel cuts one request down to the device's readahead size. */
+/* Bytes: the default readahead of a device, to which the kernel cuts down any larger request. */
 enum { CHUNK = 128 << 10 };
 
 extern char __ehdr_start[] __attribute__((visibility("hidden")));

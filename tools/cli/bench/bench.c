@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 enum { OPTION_RUNS, OPTION_PREPARE, OPTION_PRELOAD, OPTION_IGNORE_STATUS, OPTION_LOG, OPTION_JSON };
-enum { DEFAULT_RUNS = 5 };
+enum { DEFAULT_RUNS = 5 }; /* starts of each kind: with fewer, Student's t widens the interval steeply */
 
 static const struct command_option options[] = {
 	[OPTION_RUNS] = { "runs", "N", "time N starts of each kind (default 5)" },
@@ -56,7 +56,7 @@ static double start_with_library(const struct bench *bench, const char *what, co
 	return seconds;
 }
 
-/* The mode is for a user who has the library preloaded everywhere. */
+/* The mode keeps the library off even for a user who has it preloaded everywhere. */
 static double start_plainly(const struct bench *bench)
 {
 	return run_trial(&(struct trial){

@@ -4,6 +4,7 @@
 #include <stddef.h>
 
 enum start { COLD, PREFETCHED, WARM, START_COUNT };
+/* Starts of each kind. A deviation takes two, and a thousand put the error at 3% of it. */
 enum { FEWEST_RUNS = 2, MOST_RUNS = 1000 };
 
 struct timings {

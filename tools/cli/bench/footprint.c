@@ -104,7 +104,7 @@ static double time_cold_lookup(const char *folder)
 	return fastest;
 }
 
-/* By the nearest folder above `path` that exists. */
+/* Finds or adds the mount of the nearest folder above `path` that exists. */
 static struct mount *find_mount(struct mounts *mounts, const char *path)
 {
 	char folder[PATH_MAX];

@@ -10,7 +10,7 @@
 #include "tools/cli/common/page_cache.h"
 #include "tools/cli/common/summary.h"
 
-enum { EXAMPLE_COUNT = 3 };
+enum { EXAMPLE_COUNT = 3 }; /* files named: enough to show what sort stayed cached */
 
 struct footprint {
 	struct groups files; /* that it reads, by their real paths */

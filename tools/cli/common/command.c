@@ -11,7 +11,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_OPTIONS = 32, FIRST_OPTION = 256, HELP_COLUMN = 26 };
+enum {
+	/* Of one command: over twice as many as simulate has. Further ones are not recognised. */
+	MAX_OPTIONS = 32,
+	/* What getopt returns for option 0: above every character, so never a short option's. */
+	FIRST_OPTION = 256,
+	/* Characters before the help of an option: room for the longest name with its argument. */
+	HELP_COLUMN = 26,
+};
 
 __attribute__((format(printf, 1, 0))) static void print_error(const char *format, va_list arguments)
 {

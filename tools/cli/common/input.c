@@ -12,8 +12,14 @@
 #include <string.h>
 #include <unistd.h>
 
-/* Reads are small enough to stay in the processor's cache. UTF-16 grows by at most half as UTF-8. */
-enum { READ_SIZE = 1 << 17, TEXT_SIZE = INPUT_LINE_LIMIT + 4 * READ_SIZE, SIGNATURE_SIZE = 16 };
+enum {
+	/* Bytes: few enough to stay in the processor's cache. */
+	READ_SIZE = 1 << 17,
+	/* Bytes: a line and the read after it, with room for UTF-16 to grow by half as UTF-8. */
+	TEXT_SIZE = INPUT_LINE_LIMIT + 4 * READ_SIZE,
+	/* Bytes: enough to tell each compression and encoding. */
+	SIGNATURE_SIZE = 16,
+};
 
 /* UTF-16 or UTF-32. iconv would need a module loaded at run time, which a static command cannot do. */
 struct wide_encoding {

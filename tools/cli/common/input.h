@@ -10,6 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Bytes: far more than a line with a few escaped paths, and it bounds the memory for a file without lines. */
 enum { INPUT_LINE_LIMIT = 1 << 20 };
 
 struct input;

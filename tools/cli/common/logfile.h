@@ -38,7 +38,8 @@ enum log_fetch {
 	LOG_UNPREDICTED
 };
 
-enum { LOG_NO_TIME = -1, LOG_MAX_COLUMNS = 64 };
+enum { LOG_NO_TIME = -1 };
+enum { LOG_MAX_COLUMNS = 64 }; /* room for those that later releases, or a spreadsheet's user, may add */
 
 /* The strings are unescaped, and last until the next row is read. A number that does not apply is 0. */
 struct log_row {

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { START_SIZE = 4096 };
+enum { START_SIZE = 4096 }; /* bytes: a log's header row, or a page up to its style, fits well within */
 
 const char *output_problem(const char *path, bool (*is_ours)(const char *start), const char *otherwise)
 {

@@ -4,7 +4,12 @@
 #include <string.h>
 #include <sys/param.h>
 
-enum { LONGEST_NAME = 63, SHORTEST_PREFIX = 2 };
+enum {
+	/* Bytes: longer than anyone types, and the table of distances still takes only 4 KiB. */
+	LONGEST_NAME = 63,
+	/* Bytes: a single letter starts too many names to suggest one. */
+	SHORTEST_PREFIX = 2,
+};
 
 static int differ(char a, char b)
 {
@@ -42,6 +47,7 @@ void suggestion_consider(struct suggestion *suggestion, const char *candidate)
 
 	size_t distance = edit_distance(suggestion->typed, typed_length, candidate, length);
 	int is_prefix = shorter >= SHORTEST_PREFIX && !strncasecmp(suggestion->typed, candidate, shorter);
+	/* A typo is about one letter in three at most. */
 	if (distance > (shorter + 1) / 3 && !is_prefix)
 		return;
 	if (!suggestion->name || distance < suggestion->distance) {

@@ -44,7 +44,7 @@ enum breakdown { BY_PROGRAM, BY_HEURISTIC, BY_OPERATION, BY_ORIGIN, BREAKDOWN_CO
 
 extern const char *const breakdown_names[BREAKDOWN_COUNT];
 
-enum { COSTLIEST_COUNT = 10 };
+enum { COSTLIEST_COUNT = 10 }; /* paths: as many as can be read at a glance */
 
 struct summary {
 	struct amount totals[MEASURE_COUNT];

@@ -8,9 +8,8 @@
 #include <stdlib.h>
 
 enum {
-	STACK_SIZE =
-	        256 << 10, /* bytes; twice what the library's own threads have, for a sanitizer's frames */
-	UNSHARE_FIRST = 2, /* CLOSE_RANGE_UNSHARE */
+	STACK_SIZE = 256 << 10, /* bytes: twice the library's own, for a sanitizer's frames */
+	UNSHARE_FIRST = 2,      /* CLOSE_RANGE_UNSHARE */
 };
 
 struct start {

@@ -29,7 +29,7 @@ struct site;
 typedef void note_function(const struct site *site);
 static note_function opened, opened_how, looked_up, named, entered, listed, was_read, copied, mapped;
 
-/* The numbers are those of arguments. */
+/* What to note of each system call. `fd`, `path` and `detail` are positions among its arguments, or NONE. */
 static const struct rule {
 	long number;
 	note_function *note;

@@ -11,7 +11,7 @@ struct span {
 struct image {
 	struct recording *recording; /* NULL if it is not being learned */
 	int memory;
-	struct account guise;  /* as from tracee_open_memory */
+	struct account guise;  /* the user to act as when looking into the process */
 	enum trust trust;      /* this alone lasts through exec */
 	struct span glibc;     /* the addresses of its code */
 	record_id folder;      /* the working directory, when it could last be read */

@@ -8,8 +8,8 @@
 
 enum {
 	MAX_AUXILIARY = 2 * 64, /* words; the kernel passes about 25 pairs */
-	MAX_WORDS = SIGNATURE_ARGUMENTS +
-	            16, /* the kernel puts up to two before a script for each of five interpreters */
+	/* The kernel puts up to two words before a script for each of five interpreters. */
+	MAX_WORDS = SIGNATURE_ARGUMENTS + 16,
 };
 
 struct auxiliary {

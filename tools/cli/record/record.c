@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { MAX_SECONDS = 24 * 60 * 60 }; /* more is surely a mistake */
+enum { MAX_SECONDS = 24 * 60 * 60 }; /* of --for: no start-up takes a day, so more is a mistake */
 
 enum { OPTION_FOR };
 

@@ -75,7 +75,8 @@ static void count_news(void *context, file_id file)
 	recording_news++;
 }
 
-/* At once, while a temporary file can still be told for one. Returns the file, if the event was new. */
+/* Examines the latest event now, before a temporary file can vanish. Returns its file if the event was new.
+ */
 static file_id drain(struct recording *recording, bool through_glibc)
 {
 	struct launch *launch = &recording->launch;

@@ -220,7 +220,7 @@ static void write_costliest(FILE *out, struct summary *summary, enum measure mea
 	fputs("</table>\n", out);
 }
 
-/* After the program that started first. */
+/* Names the page after the program that started first. */
 static char *make_title(const struct timeline *timeline)
 {
 	const struct mark *first = timeline->marks;

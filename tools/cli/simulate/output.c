@@ -9,7 +9,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { RATIO_DECIMALS = 3 };
+enum { RATIO_DECIMALS = 3 }; /* as for the ratios in `metrics` */
 
 static const char *const distance_names[MAX_DISTANCE] = {
 	"ahead_1", "ahead_2", "ahead_3", "ahead_4", "ahead_5",

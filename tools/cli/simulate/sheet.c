@@ -8,7 +8,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { COLUMN_GAP = 2, CSV_DECIMALS = 6 };
+enum {
+	/* Spaces: more than there are inside a heading. */
+	COLUMN_GAP = 2,
+	/* Enough to show one reference in a million. */
+	CSV_DECIMALS = 6,
+};
 
 void sheet_add(struct sheet *sheet, struct cell cell)
 {

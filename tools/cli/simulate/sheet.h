@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <stdio.h>
 
-enum { SHORTEST_DECIMALS = -1 };
+enum { SHORTEST_DECIMALS = -1 }; /* for `decimals`: as many as the number needs */
 
 /* Strings are not copied. The first row's `key` and `heading` name the columns. */
 struct cell {

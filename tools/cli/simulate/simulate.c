@@ -53,7 +53,7 @@ static const struct command_option options[OPTIONS + 1] = {
 enum {
 	DEFAULT_PROCESSES = 4096, /* far more than a parallel build has alive, for about 1 MiB a predictor */
 	DEFAULT_DISTANCE = 6, /* references: the next one and the five after it, as in Ravichandran's paper */
-	LARGEST_COUNT = 1000000000, /* ARC keeps twice its size, which must fit 32 bits */
+	LARGEST_COUNT = 1000000000, /* files or processes: ARC keeps twice as many, in 32 bits */
 };
 /* In files: from a cache that only prefetching can help to the largest in Yeh's paper. */
 static const uint32_t default_sizes[] = { 2, 8, 32, 128, 512, 2048 };

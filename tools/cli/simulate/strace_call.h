@@ -18,7 +18,7 @@ struct call_result strace_line_result(const struct strace_line *line);
 /* Finds the " <unfinished ...>" or the like that ends `text`, or returns NULL. */
 const char *strace_find_cut_mark(const char *text);
 
-enum { CURRENT_FOLDER = -100 };
+enum { CURRENT_FOLDER = -100 }; /* AT_FDCWD, on every architecture */
 
 /* The strings are malloc'd, or NULL where the call has none. */
 struct call_arguments {

@@ -4,7 +4,7 @@
 
 /* A rank that was seldom seen leans on the one before it, as if that had added so many offers. */
 enum { BORROWED_OFFERS = 20 };
-enum { PER_LINE = 10 };
+enum { PER_LINE = 10 }; /* weights in the generated source, so that a rank is easy to find */
 
 void weights_score(struct weights *weights, const struct predictor *composite, const struct stream *stream,
                    file_id file)

@@ -40,7 +40,7 @@ static void remove_file(void *context, const struct model_file *file)
 	putchar('\n');
 }
 
-/* Also after an older release's `forget`, which knows of none. */
+/* Removes the annexes, marks and index entries that have no model, also those that an older release left. */
 static void remove_side_files(struct removal *removal)
 {
 	const struct models *models = &removal->models;

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 enum { OPTION_JSON, OPTION_PATHS };
-enum { LARGEST_COUNT = 10 };
+enum { LARGEST_SHOWN = 10 }; /* files: as many as can be read at a glance */
 
 static const struct command_option options[] = {
 	[OPTION_JSON] = { "json", NULL, "print JSON, with every path" },
@@ -180,7 +180,7 @@ static void print_largest(struct contents *contents)
 	size_t count = 0;
 
 	qsort(contents->uses, contents->use_count, sizeof *contents->uses, larger_first);
-	while (count < LARGEST_COUNT && count < contents->use_count && contents->uses[count].bytes)
+	while (count < LARGEST_SHOWN && count < contents->use_count && contents->uses[count].bytes)
 		count++;
 	print_uses(contents, count, "largest files");
 	if (count < contents->use_count)
