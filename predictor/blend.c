@@ -61,8 +61,7 @@ enum {
 };
 
 /* In log-odds. Training corrects the first two, so they need only be about right. */
-static const float first_bias =
-        -1.5F; /* a lone new guess is held back at the default alpha; two that agree pass */
+static const float first_bias = -1.5F;    /* holds back a lone new guess at the default alpha */
 static const float outcome_weight = 0.5F; /* added if the latest guess was right, else taken off */
 static const float widest_score = 30;     /* within the range of exponential() */
 

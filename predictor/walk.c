@@ -29,12 +29,12 @@ static bool accepts(const struct prediction *step, bool doubtful, const struct s
 }
 
 int walk(const struct predictor *predictor, const struct stream *from, const struct support *support,
-         struct prediction *marks, struct allocator *allocator)
+         struct prediction *reached, struct allocator *allocator)
 {
 	struct branch here = { *from, false }, *stack = NULL;
 	size_t depth = 0, capacity = 0;
 
-	memset(marks, 0, (support->file_count + 1) * sizeof *marks);
+	memset(reached, 0, (support->file_count + 1) * sizeof *reached);
 	for (;; here = stack[--depth]) {
 		struct prediction steps[MAX_PREDICTIONS];
 		size_t count = predictor_successors(predictor, &here.stream, steps);
@@ -50,9 +50,9 @@ int walk(const struct predictor *predictor, const struct stream *from, const str
 			if (step.file > support->file_count)
 				continue;
 			step.accepted = accepts(&step, here.doubtful, support);
-			if (marks[step.file].file && marks[step.file].accepted >= step.accepted)
+			if (reached[step.file].file && reached[step.file].accepted >= step.accepted)
 				continue;
-			marks[step.file] = step;
+			reached[step.file] = step;
 			stack[depth] = (struct branch){ here.stream, !step.accepted };
 			stream_advance(&stack[depth++].stream, step.file);
 		}

@@ -11,8 +11,8 @@ struct support {
 };
 
 /*
- * Follows every successor from `from` on. `marks[file]` gets the prediction that reached each file, an
+ * Follows every successor from `from` on. `reached[file]` gets the prediction that led to each file, an
  * accepted one if there is any, and is zero for the others. Returns 0 or -ENOMEM.
  */
 int walk(const struct predictor *predictor, const struct stream *from, const struct support *support,
-         struct prediction *marks, struct allocator *allocator);
+         struct prediction *reached, struct allocator *allocator);

@@ -64,12 +64,12 @@ static double start_plainly(const struct bench *bench)
 }
 
 /* Finds the command's files from the log of one start, whose model is not used. */
-static void survey(struct bench *bench, const char *executable)
+static void find_footprint(struct bench *bench, const char *executable)
 {
-	char *path = format_string("%s/survey.log", bench->scratch);
+	char *path = format_string("%s/footprint.log", bench->scratch);
 
 	show_progress("Finding the command's files");
-	start_with_library(bench, "the command", "learn", "survey", path);
+	start_with_library(bench, "the command", "learn", "footprint", path);
 	footprint_add_file(&bench->result.footprint, executable);
 	footprint_add_log(&bench->result.footprint, path);
 	free(path);
@@ -122,7 +122,7 @@ static void time_round(struct bench *bench, size_t round)
 static void measure(struct bench *bench, const char *executable)
 {
 	bench->scratch = trials_begin();
-	survey(bench, executable);
+	find_footprint(bench, executable);
 	check_cold(bench);
 
 	/* From a cold start, as a user's first would be: the ranges learned from a warm one are wider. */
@@ -144,7 +144,7 @@ static void read_options(struct bench *bench, int argc, char **argv)
 	for (int option; (option = next_option(&bench_command, argc, argv)) >= 0;) {
 		if (option == OPTION_RUNS)
 			bench->result.timings.runs =
-			        option_number(&bench_command, option, FEWEST_RUNS, MOST_RUNS);
+			        option_number(&bench_command, option, MIN_RUNS, MAX_RUNS);
 		if (option == OPTION_PREPARE)
 			bench->result.prepare = optarg;
 		if (option == OPTION_LOG)

@@ -5,11 +5,11 @@
 
 enum start { COLD, PREFETCHED, WARM, START_COUNT };
 /* Starts of each kind. A deviation takes two, and a thousand put the error at 3% of it. */
-enum { FEWEST_RUNS = 2, MOST_RUNS = 1000 };
+enum { MIN_RUNS = 2, MAX_RUNS = 1000 };
 
 struct timings {
 	size_t runs;
-	double seconds[START_COUNT][MOST_RUNS];
+	double seconds[START_COUNT][MAX_RUNS];
 	double hidden; /* seconds that a cold start would add, had nothing stayed cached */
 };
 

@@ -10,7 +10,7 @@
 #include <string.h>
 
 /* A build can give the same notice for hundreds of programs, which would bury the report. */
-enum { MOST_SETBACKS_SHOWN = 12 };
+enum { MAX_SETBACKS_SHOWN = 12 };
 
 /* Returns whether some accesses went unseen. */
 static bool print_setbacks(FILE *out, const struct effect *effect, void (*print_quoted)(FILE *, const char *))
@@ -21,7 +21,7 @@ static bool print_setbacks(FILE *out, const struct effect *effect, void (*print_
 		const struct setback *setback = &effect->setbacks[i];
 
 		incomplete |= notice_hides_accesses(notice_find(setback->notice));
-		if (i >= MOST_SETBACKS_SHOWN)
+		if (i >= MAX_SETBACKS_SHOWN)
 			continue;
 		fprintf(out, "In %" PRIu64 " start%s of ", setback->starts, plural(setback->starts));
 		print_quoted(out, path_base_name(setback->program));
@@ -32,7 +32,7 @@ static bool print_setbacks(FILE *out, const struct effect *effect, void (*print_
 		print_quoted(out, setback_meaning(setback));
 		fputs(".\n", out);
 	}
-	if (effect->setback_count > MOST_SETBACKS_SHOWN)
+	if (effect->setback_count > MAX_SETBACKS_SHOWN)
 		fprintf(out, "--json lists all %zu notices.\n", effect->setback_count);
 	if (incomplete)
 		fputs("So this report is incomplete: it counts only the accesses that the library saw.\n",
@@ -120,7 +120,7 @@ const char *group_meaning(enum breakdown by, const char *name)
 		enum breakdown by;
 		const char *name, *meaning;
 	} terms[] = {
-		{ BY_HEURISTIC, "CS", "current successor; what followed the latest file last time" },
+		{ BY_HEURISTIC, "CS", "consecutive successors; what followed the latest file last time" },
 		{ BY_HEURISTIC, "PR", "predecessor; what followed the latest two files before" },
 		{ BY_HEURISTIC, "PP", "pre-predecessor; what followed the latest three files before" },
 		{ BY_HEURISTIC, "JK", "j out of k; what has most often followed the latest file" },

@@ -7,7 +7,7 @@
 /* Linux has no more pids than this. Only the pages of pids that were forgotten take memory. */
 enum { PIDS = 1 << 22 };
 
-static uint16_t mark_of(uint32_t program)
+static uint16_t tag_of(uint32_t program)
 {
 	return (uint16_t)(program % UINT16_MAX + 1);
 }
@@ -16,7 +16,7 @@ uint32_t census_add(struct census *census, uint32_t pid, uint32_t program)
 {
 	struct roster *roster = &census->roster;
 
-	if (census->forgotten && census->forgotten[pid % PIDS] == mark_of(program)) {
+	if (census->forgotten && census->forgotten[pid % PIDS] == tag_of(program)) {
 		census->forgotten[pid % PIDS] = 0;
 		census->returns++;
 	}
@@ -25,7 +25,7 @@ uint32_t census_add(struct census *census, uint32_t pid, uint32_t program)
 
 		if (!census->forgotten)
 			census->forgotten = must(calloc(PIDS, sizeof *census->forgotten));
-		census->forgotten[(uint32_t)oldest % PIDS] = mark_of((uint32_t)(oldest >> 32));
+		census->forgotten[(uint32_t)oldest % PIDS] = tag_of((uint32_t)(oldest >> 32));
 	}
 	return roster_add(roster, census_key(pid, program));
 }

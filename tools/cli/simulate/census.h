@@ -8,8 +8,8 @@
 
 struct census {
 	struct roster roster; /* of census_key() */
-	uint16_t *forgotten;  /* by pid: a mark of the program that it ran when it lost its seat, or 0 */
-	uint64_t returns;     /* how often a forgotten process came back */
+	uint16_t *forgotten; /* by pid: a short hash of the program that it ran when it lost its seat, or 0 */
+	uint64_t returns;    /* how often a forgotten process came back */
 };
 
 static inline uint64_t census_key(uint32_t pid, uint32_t program)

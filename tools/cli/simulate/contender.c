@@ -17,7 +17,7 @@ struct expectation {
 	} offers[MAX_PREDICTIONS];
 };
 
-struct forecast {
+struct lookahead {
 	unsigned next_row;
 	/* A ring with a row for each coming reference, and in it a column for each distance. */
 	file_id files[MAX_DISTANCE][MAX_DISTANCE];
@@ -64,14 +64,14 @@ static void expect(const struct predictor *predictor, struct expectation *expect
 	expected->open[0] = accepted ? expected->offers[0].file : NO_FILE;
 }
 
-static void feed_caches(struct contender *contender, const struct step *step,
+static void feed_caches(struct contender *contender, const struct scoped_reference *scoped,
                         const struct expectation *expected)
 {
 	bool by_state = !contender->predictor->kind->spans_scopes;
 
 	for (struct cache *cache = contender->caches; cache < contender->caches + contender->cache_count;
 	     cache++) {
-		cache_reference(cache, step->reference->file);
+		cache_reference(cache, scoped->reference->file);
 		/* The likeliest goes in last, so that the others cannot push it out. */
 		for (unsigned i = expected->offer_count < cache->size ? expected->offer_count : cache->size;
 		     i--;) {
@@ -87,21 +87,20 @@ bool contender_reaches(const struct contender *contender, unsigned index)
 	return !contender->predictor->dead_zone || index == contender->predictor->dead_zone;
 }
 
-/* Scores the forecasts that were about this reference, and makes new ones by walking the predictor forward.
- */
-static void look_ahead(struct contender *contender, const struct step *step, struct stream walk)
+/* Scores what earlier walks expected of this reference, and walks the predictor forward from it. */
+static void look_ahead(struct contender *contender, const struct scoped_reference *scoped, struct stream walk)
 {
-	RESERVE(contender->forecasts, contender->forecast_capacity, (size_t)step->stream + 1);
-	struct forecast *forecast = &contender->forecasts[step->stream];
+	RESERVE(contender->lookaheads, contender->lookahead_capacity, (size_t)scoped->stream + 1);
+	struct lookahead *lookahead = &contender->lookaheads[scoped->stream];
 
-	if (step->starts_stream)
-		memset(forecast, 0, sizeof *forecast);
-	file_id *due = forecast->files[forecast->next_row];
+	if (scoped->starts_stream)
+		memset(lookahead, 0, sizeof *lookahead);
+	file_id *due = lookahead->files[lookahead->next_row];
 	for (unsigned i = 0; i < contender->distance; i++) {
 		contender->correct_ahead[i] += due[i] == walk.recent[0];
 		due[i] = NO_FILE;
 	}
-	forecast->next_row = (forecast->next_row + 1) % MAX_DISTANCE;
+	lookahead->next_row = (lookahead->next_row + 1) % MAX_DISTANCE;
 
 	for (unsigned i = contender->predictor->dead_zone; i < contender->distance; i++) {
 		struct prediction offers[MAX_PREDICTIONS];
@@ -109,23 +108,23 @@ static void look_ahead(struct contender *contender, const struct step *step, str
 		if (!contender_reaches(contender, i) ||
 		    !predictor_predict(contender->predictor, &walk, offers) || !offers[0].accepted)
 			break;
-		forecast->files[(forecast->next_row + i) % MAX_DISTANCE][i] = offers[0].file;
+		lookahead->files[(lookahead->next_row + i) % MAX_DISTANCE][i] = offers[0].file;
 		stream_advance(&walk, offers[0].file);
 	}
 }
 
-void contender_step(struct contender *contender, const struct step *step)
+void contender_observe(struct contender *contender, const struct scoped_reference *scoped)
 {
 	struct predictor *predictor = contender->predictor;
-	uint32_t program = step->reference->program;
-	file_id file = predictor->kind->spans_scopes ? step->reference->file : step->state;
+	uint32_t program = scoped->reference->program;
+	file_id file = predictor->kind->spans_scopes ? scoped->reference->file : scoped->state;
 
-	RESERVE(contender->expectations, contender->expectation_capacity, (size_t)step->stream + 1);
+	RESERVE(contender->expectations, contender->expectation_capacity, (size_t)scoped->stream + 1);
 	RESERVE(contender->by_program, contender->program_capacity, (size_t)program + 1);
-	struct expectation *expected = &contender->expectations[step->stream];
-	if (step->starts_stream)
+	struct expectation *expected = &contender->expectations[scoped->stream];
+	if (scoped->starts_stream)
 		memset(expected, 0, sizeof *expected);
-	expected->stream.scope = step->owner;
+	expected->stream.scope = scoped->owner;
 
 	score_reference(predictor, expected, file, &contender->by_program[program]);
 	if (contender->weights)
@@ -133,12 +132,12 @@ void contender_step(struct contender *contender, const struct step *step)
 	if (predictor_observe(predictor, &expected->stream, file) < 0)
 		die("%s: out of memory, or too many distinct files", contender->spec);
 	expect(predictor, expected);
-	expected->declined = !expected->offer_count && contender->scope->states[step->state].has_successor;
+	expected->declined = !expected->offer_count && contender->scope->states[scoped->state].has_successor;
 
 	if (contender->cache_count)
-		feed_caches(contender, step, expected);
+		feed_caches(contender, scoped, expected);
 	if (contender->distance)
-		look_ahead(contender, step, expected->stream);
+		look_ahead(contender, scoped, expected->stream);
 }
 
 struct score contender_total(const struct contender *contender)
@@ -165,5 +164,5 @@ void contender_free(struct contender *contender)
 	free(contender->caches);
 	free(contender->by_program);
 	free(contender->expectations);
-	free(contender->forecasts);
+	free(contender->lookaheads);
 }

@@ -31,12 +31,12 @@ struct contender {
 
 	/* By stream. */
 	struct expectation *expectations;
-	struct forecast *forecasts;
-	size_t expectation_capacity, forecast_capacity;
+	struct lookahead *lookaheads;
+	size_t expectation_capacity, lookahead_capacity;
 };
 
-/* Scores what the step's stream expected, learns from the step, and predicts. */
-void contender_step(struct contender *contender, const struct step *step);
+/* Scores what the reference's stream expected, learns from the reference, and predicts. */
+void contender_observe(struct contender *contender, const struct scoped_reference *scoped);
 struct score contender_total(const struct contender *contender);
 /* Whether `correct_ahead[index]` means anything: a predictor with a dead zone has only one distance. */
 bool contender_reaches(const struct contender *contender, unsigned index);

@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* References, in 3 MiB: many launches' worth, since a process may write its rows only when it ends. */
-enum { MOST_WAITING = 1 << 16 };
+enum { MAX_WAITING = 1 << 16 };
 
 /* Returns the place in `waiting` that has become free. */
 static uint32_t release_earliest(struct trace *trace, struct log_sorter *sorter)
@@ -33,7 +33,7 @@ void log_read(struct trace *trace, struct log_sorter *sorter, struct input *inpu
 		if (!log_row_is_reference(&row))
 			continue;
 		uint32_t place = sorter->by_time.count;
-		if (place == MOST_WAITING)
+		if (place == MAX_WAITING)
 			place = release_earliest(trace, sorter);
 		RESERVE(sorter->waiting, sorter->capacity, (size_t)place + 1);
 		snprintf(user, sizeof user, "%u", row.uid);

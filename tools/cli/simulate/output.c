@@ -200,7 +200,7 @@ void findings_print_text(const struct findings *findings)
 {
 	print_trace_summary(findings->trace, stdout);
 	print_text_sheet(score_sheet(findings));
-	if (findings->simulation->plan->distance)
+	if (findings->simulation->sweep->distance)
 		print_text_sheet(distance_sheet(findings));
 	if (findings->simulation->cache_count)
 		print_text_sheet(cache_sheet(findings));

@@ -17,7 +17,7 @@ struct sheet distance_sheet(const struct findings *findings);
 struct sheet cache_sheet(const struct findings *findings);
 /* For each of the first `results` results, its busiest `programs` programs. */
 struct sheet program_sheet(const struct findings *findings, size_t results, size_t programs);
-/* How many files were used by one program, by two and so on. The plan must have `counts_programs`. */
+/* How many files were used by one program, by two and so on. The sweep must have `counts_programs`. */
 struct sheet sharing_sheet(const struct findings *findings);
 
 /* One line on what the trace held and how well it can be predicted at best. It names nothing in it. */

@@ -10,7 +10,7 @@
 /* A plot and its margins, in SVG units. */
 enum { WIDTH = 340, HEIGHT = 250, LEFT = 36, RIGHT = 18, TOP = 24, BOTTOM = 40, GRID_LINES = 4 };
 /* As many as can be told apart, or read at a glance. */
-enum { COLOURS = 5, MOST_LINES = 3 * COLOURS, MOST_X_LABELS = 8, MOST_PROGRAMS = 20, MOST_PATHS = 5 };
+enum { COLOURS = 5, MAX_LINES = 3 * COLOURS, MAX_X_LABELS = 8, MAX_PROGRAMS = 20, MAX_PATHS = 5 };
 
 static const char style[] =
         "h3{font-size:1rem;margin:.9rem 0 .3rem}"
@@ -47,7 +47,7 @@ struct view {
 	const struct simulation *simulation;
 	struct group groups[MAX_CHOICES * SCOPE_KINDS];
 	/* The predictors that get a line, best first. Each has the same colour and dashes everywhere. */
-	const char *lines[MOST_LINES];
+	const char *lines[MAX_LINES];
 	size_t group_count, line_count;
 	bool has_more_predictors;
 };
@@ -72,8 +72,8 @@ static void arrange(struct view *view)
 	const struct simulation *simulation = view->simulation;
 	bool has_scope[SCOPE_KINDS] = { false };
 
-	for (size_t i = 0; i < simulation->plan->scope_count; i++)
-		has_scope[simulation->plan->scopes[i]] = true;
+	for (size_t i = 0; i < simulation->sweep->scope_count; i++)
+		has_scope[simulation->sweep->scopes[i]] = true;
 	for (size_t i = 0; i < simulation->result_count; i++) {
 		const struct result *result = &simulation->results[i];
 
@@ -82,7 +82,7 @@ static void arrange(struct view *view)
 				view->groups[view->group_count++] = (struct group){ result->alpha, scope };
 		if (line_of(view, result) < view->line_count)
 			continue;
-		if (view->line_count < MOST_LINES)
+		if (view->line_count < MAX_LINES)
 			view->lines[view->line_count++] = result->contender->spec;
 		else
 			view->has_more_predictors = true;
@@ -152,7 +152,7 @@ static void begin_plot(FILE *out, const struct plot *plot)
 		        y);
 		fprintf(out, "<text class=\"y\" x=\"%d\" y=\"%.1f\">%g</text>\n", LEFT - 6, y + 4, value);
 	}
-	for (size_t i = 0; i < plot->points; i += (plot->points - 1) / MOST_X_LABELS + 1)
+	for (size_t i = 0; i < plot->points; i += (plot->points - 1) / MAX_X_LABELS + 1)
 		fprintf(out, "<text x=\"%.1f\" y=\"%d\">%u</text>\n", x_of(plot, i), HEIGHT - BOTTOM + 16,
 		        plot->labels[i]);
 }
@@ -165,7 +165,7 @@ static const char *label_of(const struct view *view, size_t line)
 
 static void begin_series(const struct view *view, size_t line)
 {
-	static const char *const dashes[MOST_LINES / COLOURS] = { "none", "6 3", "2 2" };
+	static const char *const dashes[MAX_LINES / COLOURS] = { "none", "6 3", "2 2" };
 	bool is_baseline = line == view->line_count;
 
 	fprintf(view->out, "<g class=\"series\" style=\"color:var(--%s)\" stroke-dasharray=\"%s\"><title>",
@@ -220,14 +220,14 @@ static const struct result *find_result(const struct view *view, const struct gr
 static void print_cache_plots(const struct view *view, const struct group *group,
                               double (*measure)(const struct cache *cache), bool with_baseline)
 {
-	const struct plan *plan = view->simulation->plan;
-	struct plot plot = { NULL, "cache size in files", plan->size_count };
+	const struct sweep *sweep = view->simulation->sweep;
+	struct plot plot = { NULL, "cache size in files", sweep->size_count };
 	double values[MAX_CHOICES] = { 0 };
 
-	memcpy(plot.labels, plan->sizes, sizeof plot.labels);
+	memcpy(plot.labels, sweep->sizes, sizeof plot.labels);
 	fputs("<div class=\"plots\">\n", view->out);
-	for (size_t policy = 0; policy < plan->policy_count; policy++) {
-		plot.title = policy_names[plan->policies[policy]];
+	for (size_t policy = 0; policy < sweep->policy_count; policy++) {
+		plot.title = policy_names[sweep->policies[policy]];
 		begin_plot(view->out, &plot);
 		/* The best is drawn last, on top. */
 		for (size_t line = view->line_count + with_baseline; line--;) {
@@ -257,7 +257,7 @@ static void print_prefetch_use_plots(const struct view *view, const struct group
 
 static void print_distance_plot(const struct view *view, const struct group *group)
 {
-	struct plot plot = { "success", "references ahead", view->simulation->plan->distance };
+	struct plot plot = { "success", "references ahead", view->simulation->sweep->distance };
 	double values[MAX_DISTANCE] = { 0 };
 
 	for (unsigned i = 0; i < plot.points; i++)
@@ -301,12 +301,12 @@ static void print_sheet(FILE *out, const char *summary, struct sheet sheet)
 static void print_source(FILE *out, const struct findings *findings)
 {
 	fputs("<p>", out);
-	for (size_t i = 0; i < findings->path_count && i < MOST_PATHS; i++) {
+	for (size_t i = 0; i < findings->path_count && i < MAX_PATHS; i++) {
 		fputs(i ? ", " : "", out);
 		html_text(out, findings->paths[i]);
 	}
-	if (findings->path_count > MOST_PATHS)
-		fprintf(out, " and %zu more", findings->path_count - MOST_PATHS);
+	if (findings->path_count > MAX_PATHS)
+		fprintf(out, " and %zu more", findings->path_count - MAX_PATHS);
 	fputs(": ", out);
 	print_trace_summary(findings->trace, out);
 	if (findings->trace->skipped_lines)
@@ -355,7 +355,7 @@ void findings_write_page(const struct findings *findings, const char *path)
 	print_heading(out, "The busiest programs", "Where the best predictor wins and loses.");
 	print_sheet(out, NULL,
 	            findings->by_program ? program_sheet(findings, SIZE_MAX, SIZE_MAX)
-	                                 : program_sheet(findings, 1, MOST_PROGRAMS));
+	                                 : program_sheet(findings, 1, MAX_PROGRAMS));
 	print_sheet(out, "Programs per file", sharing_sheet(findings));
 	html_end(&page);
 }

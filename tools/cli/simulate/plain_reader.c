@@ -67,7 +67,7 @@ static bool has_other_separators(const char *line)
 	return memchr(program, *rest, length) && (*rest != ' ' || memchr(program, '/', length));
 }
 
-static void survey(struct reader *reader)
+static void sample_lines(struct reader *reader)
 {
 	size_t position = 0, length, lines = 0, rows = 0, absolute = 0, misseparated = 0, prose = 0;
 
@@ -244,7 +244,7 @@ void plain_read(struct trace *trace, struct input *input)
 	size_t length;
 
 	RESERVE(reader.paths, reader.paths_capacity, 1);
-	survey(&reader);
+	sample_lines(&reader);
 	for (char *line; (line = trace_line(trace, input, &length));) {
 		struct field fields[COLUMNS];
 

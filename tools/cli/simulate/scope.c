@@ -45,10 +45,10 @@ void scope_prefetch(struct scope *scope, const struct reference *references, siz
 		map_prefetch(ids_of(scope, owner_of(scope, &references[i])), references[i].file);
 }
 
-void scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
-                struct step *ret)
+void scope_reference(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
+                     struct scoped_reference *ret)
 {
-	*ret = (struct step){ reference, .state = reference->file };
+	*ret = (struct scoped_reference){ reference, .state = reference->file };
 	if (scope->kind != SCOPE_SYSTEM) {
 		ret->stream = process - 1; /* from 0, so that a full roster does not double the arrays */
 		ret->starts_stream = is_new;

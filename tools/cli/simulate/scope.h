@@ -27,7 +27,7 @@ struct scope {
 };
 
 /* A reference as one scope sees it. */
-struct step {
+struct scoped_reference {
 	const struct reference *reference;
 	uint32_t stream; /* small; a number is given to a new stream once the old one has been forgotten */
 	bool starts_stream;
@@ -37,12 +37,12 @@ struct step {
 
 struct scope scope_make(enum scope_kind kind);
 
-/* Asks the processor for the memory that these references' steps will need. */
+/* Asks the processor for the memory that scope_reference() will need for these. */
 void scope_prefetch(struct scope *scope, const struct reference *references, size_t count);
 
 /* `process` is the roster seat of the reference's (pid, program). `is_new` says that it was just taken. */
-void scope_step(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
-                struct step *ret);
+void scope_reference(struct scope *scope, const struct reference *reference, uint32_t process, bool is_new,
+                     struct scoped_reference *ret);
 /* Returns the malloc'd counts of the files that have one owner, two owners and so on, from index 0. */
 uint32_t *scope_count_sharing(const struct scope *scope, uint32_t file_count, size_t *ret_length);
 

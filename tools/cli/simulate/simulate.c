@@ -59,7 +59,7 @@ enum {
 static const uint32_t default_sizes[] = { 2, 8, 32, 128, 512, 2048 };
 
 struct request {
-	struct plan plan;
+	struct sweep sweep;
 	enum option_id
 	        form; /* what goes to standard output: JSON, CSV, PLAIN, WEIGHTS, or OPTIONS for a table */
 	const char *page;
@@ -104,26 +104,28 @@ static size_t next_place(enum option_id option, size_t *count)
 	return (*count)++;
 }
 
-static void add_all_predictors(struct plan *plan)
+static void add_all_predictors(struct sweep *sweep)
 {
 	for (const struct predictor_kind *const *kind = predictor_kinds; *kind; kind++)
-		plan->specs[next_place(PREDICTOR, &plan->spec_count)] = (*kind)->name;
+		sweep->specs[next_place(PREDICTOR, &sweep->spec_count)] = (*kind)->name;
 }
 
-static void add_choice(struct plan *plan, enum option_id option, const char *word)
+static void add_choice(struct sweep *sweep, enum option_id option, const char *word)
 {
 	if (option == SCOPE)
-		plan->scopes[next_place(option, &plan->scope_count)] = choose(option, word, scope_names);
+		sweep->scopes[next_place(option, &sweep->scope_count)] = choose(option, word, scope_names);
 	else if (option == ALPHA)
-		plan->alphas[next_place(option, &plan->alpha_count)] = parse_alpha(word);
+		sweep->alphas[next_place(option, &sweep->alpha_count)] = parse_alpha(word);
 	else if (option == CACHE)
-		plan->policies[next_place(option, &plan->policy_count)] = choose(option, word, policy_names);
+		sweep->policies[next_place(option, &sweep->policy_count)] =
+		        choose(option, word, policy_names);
 	else if (option == SIZES)
-		plan->sizes[next_place(option, &plan->size_count)] = parse_count(option, word, LARGEST_COUNT);
+		sweep->sizes[next_place(option, &sweep->size_count)] =
+		        parse_count(option, word, LARGEST_COUNT);
 	else if (!strcmp(word, "all"))
-		add_all_predictors(plan);
+		add_all_predictors(sweep);
 	else if (catalog_check(word))
-		plan->specs[next_place(option, &plan->spec_count)] = word;
+		sweep->specs[next_place(option, &sweep->spec_count)] = word;
 	else
 		exit(EXIT_USAGE);
 }
@@ -132,13 +134,13 @@ static void take_option(struct request *request, enum option_id option, char *ar
 {
 	switch (option) {
 	case DISTANCE:
-		request->plan.distance = parse_count(option, argument, MAX_DISTANCE);
+		request->sweep.distance = parse_count(option, argument, MAX_DISTANCE);
 		break;
 	case BY_PROGRAM:
 		request->by_program = true;
 		break;
 	case PROCESSES:
-		request->plan.process_limit = parse_count(option, argument, LARGEST_COUNT);
+		request->sweep.process_limit = parse_count(option, argument, LARGEST_COUNT);
 		break;
 	case HTML:
 		request->page = argument;
@@ -155,7 +157,7 @@ static void take_option(struct request *request, enum option_id option, char *ar
 		break;
 	default:
 		for (char *word; (word = strsep(&argument, ","));)
-			add_choice(&request->plan, option, word + strspn(word, " "));
+			add_choice(&request->sweep, option, word + strspn(word, " "));
 	}
 }
 
@@ -166,38 +168,38 @@ static int compare_sizes(const void *first, const void *second)
 	return (a > b) - (a < b);
 }
 
-static void fill_in_defaults(struct plan *plan, bool for_page)
+static void fill_in_defaults(struct sweep *sweep, bool for_page)
 {
-	if (!plan->spec_count)
-		add_all_predictors(plan);
-	if (!plan->scope_count)
-		plan->scopes[plan->scope_count++] = SCOPE_PROGRAM;
-	if (!plan->alpha_count)
-		plan->alphas[plan->alpha_count++] = 0.5;
-	if (!plan->distance && for_page)
-		plan->distance = DEFAULT_DISTANCE;
-	if (!plan->policy_count && (plan->size_count || for_page))
+	if (!sweep->spec_count)
+		add_all_predictors(sweep);
+	if (!sweep->scope_count)
+		sweep->scopes[sweep->scope_count++] = SCOPE_PROGRAM;
+	if (!sweep->alpha_count)
+		sweep->alphas[sweep->alpha_count++] = 0.5;
+	if (!sweep->distance && for_page)
+		sweep->distance = DEFAULT_DISTANCE;
+	if (!sweep->policy_count && (sweep->size_count || for_page))
 		for (enum policy policy = 0; policy < POLICIES; policy++)
-			plan->policies[plan->policy_count++] = policy;
-	if (!plan->size_count && plan->policy_count) {
-		memcpy(plan->sizes, default_sizes, sizeof default_sizes);
-		plan->size_count = ARRAY_LENGTH(default_sizes);
+			sweep->policies[sweep->policy_count++] = policy;
+	if (!sweep->size_count && sweep->policy_count) {
+		memcpy(sweep->sizes, default_sizes, sizeof default_sizes);
+		sweep->size_count = ARRAY_LENGTH(default_sizes);
 	}
-	qsort(plan->sizes, plan->size_count, sizeof *plan->sizes, compare_sizes);
+	qsort(sweep->sizes, sweep->size_count, sizeof *sweep->sizes, compare_sizes);
 }
 
 static void check_combination(const struct request *request)
 {
-	const struct plan *plan = &request->plan;
+	const struct sweep *sweep = &request->sweep;
 	int csv_tables =
-	        (plan->policy_count || plan->size_count) + request->by_program + (plan->distance > 0);
+	        (sweep->policy_count || sweep->size_count) + request->by_program + (sweep->distance > 0);
 
 	if (request->page && request->form != OPTIONS)
 		usage_error(&simulate_command, "choose one of --html and --%s", options[request->form].name);
 	if (request->form == CSV && csv_tables > 1)
 		usage_error(&simulate_command,
 		            "CSV holds one table: choose one of caches, --by-program and --distance");
-	if (request->form == WEIGHTS && plan->spec_count)
+	if (request->form == WEIGHTS && sweep->spec_count)
 		usage_error(&simulate_command,
 		            "--weights is about the composite alone, and takes no --predictor");
 }
@@ -246,13 +248,14 @@ static void warn_of_doubts(const struct trace *trace)
 		        trace->process_limit, trace->process_limit > 1 ? "es were" : " was");
 }
 
-static struct simulation *simulate(const struct plan *plan, struct weights *weights, struct trace *trace,
+static struct simulation *simulate(const struct sweep *sweep, struct weights *weights, struct trace *trace,
                                    char *const *paths, size_t count)
 {
-	struct simulation *simulation = simulation_new(plan);
+	struct simulation *simulation = simulation_new(sweep);
 
 	simulation->contenders[0].weights = weights;
-	*trace = (struct trace){ simulation_consume, simulation, plan->process_limit, isatty(STDERR_FILENO) };
+	*trace =
+	        (struct trace){ simulation_consume, simulation, sweep->process_limit, isatty(STDERR_FILENO) };
 	read_references(trace, paths, count);
 	simulation_finish(simulation);
 	trace->forgotten_processes += simulation_lost_streams(simulation);
@@ -272,9 +275,9 @@ static void compare_predictors(struct request *request, char *const *paths, size
 {
 	struct trace trace;
 
-	fill_in_defaults(&request->plan, request->page);
-	request->plan.counts_programs = request->by_program || request->page;
-	struct simulation *simulation = simulate(&request->plan, NULL, &trace, paths, count);
+	fill_in_defaults(&request->sweep, request->page);
+	request->sweep.counts_programs = request->by_program || request->page;
+	struct simulation *simulation = simulate(&request->sweep, NULL, &trace, paths, count);
 	struct findings findings = { simulation, &trace, paths, count, request->by_program };
 
 	if (request->form == JSON)
@@ -293,26 +296,26 @@ static void compare_predictors(struct request *request, char *const *paths, size
 	trace_free(&trace);
 }
 
-static void measure_weights(struct plan *plan, char *const *paths, size_t count)
+static void measure_weights(struct sweep *sweep, char *const *paths, size_t count)
 {
 	struct weights weights = { 0 };
 
 	_Static_assert(COMPOSITE_MAX_HISTORY == 20, "every rank must be measured");
-	plan->specs[plan->spec_count++] = "composite:history=20";
-	fill_in_defaults(plan, false);
+	sweep->specs[sweep->spec_count++] = "composite:history=20";
+	fill_in_defaults(sweep, false);
 	for (size_t i = 0; i < count; i++) {
 		struct trace trace;
 
-		simulation_free(simulate(plan, &weights, &trace, paths + i, 1));
+		simulation_free(simulate(sweep, &weights, &trace, paths + i, 1));
 		trace_free(&trace);
 		weights_end_trace(&weights);
 	}
 	weights_print(&weights, stdout);
 }
 
-static void print_references(const struct plan *plan, char *const *paths, size_t count)
+static void print_references(const struct sweep *sweep, char *const *paths, size_t count)
 {
-	struct trace trace = { print_batch, &trace, plan->process_limit };
+	struct trace trace = { print_batch, &trace, sweep->process_limit };
 
 	read_references(&trace, paths, count);
 	warn_of_doubts(&trace);
@@ -322,7 +325,7 @@ static void print_references(const struct plan *plan, char *const *paths, size_t
 static int run(int argc, char **argv)
 {
 	static char dash[] = "-", *const standard_input[] = { dash };
-	struct request request = { .plan.process_limit = DEFAULT_PROCESSES, .form = OPTIONS };
+	struct request request = { .sweep.process_limit = DEFAULT_PROCESSES, .form = OPTIONS };
 
 	for (int option; (option = next_option(&simulate_command, argc, argv)) >= 0;)
 		take_option(&request, option, optarg);
@@ -338,9 +341,9 @@ static int run(int argc, char **argv)
 	size_t count = optind < argc ? (size_t)(argc - optind) : 1;
 	html_check_outputs(&simulate_command, request.page, paths, count);
 	if (request.form == PLAIN)
-		print_references(&request.plan, paths, count);
+		print_references(&request.sweep, paths, count);
 	else if (request.form == WEIGHTS)
-		measure_weights(&request.plan, paths, count);
+		measure_weights(&request.sweep, paths, count);
 	else
 		compare_predictors(&request, paths, count);
 	return EXIT_SUCCESS;

@@ -6,12 +6,12 @@
 
 static struct cache *make_caches(const struct simulation *simulation)
 {
-	const struct plan *plan = simulation->plan;
+	const struct sweep *sweep = simulation->sweep;
 	struct cache *caches = must(calloc(simulation->cache_count + 1, sizeof *caches));
 
 	for (size_t i = 0; i < simulation->cache_count; i++)
-		caches[i] =
-		        cache_make(plan->policies[i / plan->size_count], plan->sizes[i % plan->size_count]);
+		caches[i] = cache_make(sweep->policies[i / sweep->size_count],
+		                       sweep->sizes[i % sweep->size_count]);
 	return caches;
 }
 
@@ -25,7 +25,7 @@ static struct contender *add_contender(struct simulation *simulation, const char
 		.scope = &simulation->scopes[scope],
 		.caches = make_caches(simulation),
 		.cache_count = simulation->cache_count,
-		.distance = simulation->plan->distance,
+		.distance = simulation->sweep->distance,
 	};
 	if (predictor_new(spec, alpha, &simulation->predictor_memory.allocator, &contender->predictor) < 0)
 		die("cannot set up the predictor %s", spec);
@@ -35,35 +35,35 @@ static struct contender *add_contender(struct simulation *simulation, const char
 
 static void add_results(struct simulation *simulation, const char *spec, enum scope_kind scope)
 {
-	const struct plan *plan = simulation->plan;
+	const struct sweep *sweep = simulation->sweep;
 	const struct contender *contender = NULL;
 
-	for (size_t i = 0; i < plan->alpha_count; i++) {
+	for (size_t i = 0; i < sweep->alpha_count; i++) {
 		if (!contender || contender->predictor->kind->weighs_alpha)
-			contender = add_contender(simulation, spec, scope, plan->alphas[i]);
+			contender = add_contender(simulation, spec, scope, sweep->alphas[i]);
 		simulation->results[simulation->result_count++] =
-		        (struct result){ contender, plan->alphas[i] };
+		        (struct result){ contender, sweep->alphas[i] };
 	}
 }
 
-struct simulation *simulation_new(const struct plan *plan)
+struct simulation *simulation_new(const struct sweep *sweep)
 {
 	struct simulation *simulation = must(calloc(1, sizeof *simulation));
-	size_t combinations = plan->spec_count * plan->scope_count * plan->alpha_count;
+	size_t combinations = sweep->spec_count * sweep->scope_count * sweep->alpha_count;
 
-	simulation->plan = plan;
+	simulation->sweep = sweep;
 	arena_init(&simulation->predictor_memory);
-	simulation->processes.roster.limit = plan->process_limit;
+	simulation->processes.roster.limit = sweep->process_limit;
 	simulation->contenders = must(calloc(combinations, sizeof *simulation->contenders));
 	simulation->results = must(calloc(combinations, sizeof *simulation->results));
-	simulation->cache_count = plan->policy_count * plan->size_count;
+	simulation->cache_count = sweep->policy_count * sweep->size_count;
 	simulation->caches = make_caches(simulation);
 	for (enum scope_kind kind = 0; kind < SCOPE_KINDS; kind++)
 		simulation->scopes[kind] = scope_make(kind);
-	simulation->uses_scope[SCOPE_PROGRAM] = plan->counts_programs;
-	for (size_t spec = 0; spec < plan->spec_count; spec++)
-		for (size_t scope = 0; scope < plan->scope_count; scope++)
-			add_results(simulation, plan->specs[spec], plan->scopes[scope]);
+	simulation->uses_scope[SCOPE_PROGRAM] = sweep->counts_programs;
+	for (size_t spec = 0; spec < sweep->spec_count; spec++)
+		for (size_t scope = 0; scope < sweep->scope_count; scope++)
+			add_results(simulation, sweep->specs[spec], sweep->scopes[scope]);
 	return simulation;
 }
 
@@ -88,15 +88,15 @@ static void simulate(struct simulation *simulation, const struct reference *refe
 	uint32_t process =
 	        roster_touch(&simulation->processes.roster, census_key(reference->pid, reference->program));
 	bool is_new = !process;
-	struct step steps[SCOPE_KINDS];
+	struct scoped_reference scoped[SCOPE_KINDS];
 
 	if (is_new)
 		process = census_add(&simulation->processes, reference->pid, reference->program);
 	for (int kind = 0; kind < SCOPE_KINDS; kind++)
 		if (simulation->uses_scope[kind])
-			scope_step(&simulation->scopes[kind], reference, process, is_new, &steps[kind]);
+			scope_reference(&simulation->scopes[kind], reference, process, is_new, &scoped[kind]);
 	for (size_t i = 0; i < simulation->contender_count; i++)
-		contender_step(&simulation->contenders[i], &steps[simulation->contenders[i].scope->kind]);
+		contender_observe(&simulation->contenders[i], &scoped[simulation->contenders[i].scope->kind]);
 	for (size_t i = 0; i < simulation->cache_count; i++)
 		cache_reference(&simulation->caches[i], reference->file);
 }
@@ -114,8 +114,8 @@ void simulation_consume(void *consumer, const struct reference *references, size
 
 bool simulation_lost_streams(const struct simulation *simulation)
 {
-	for (size_t i = 0; i < simulation->plan->scope_count; i++)
-		if (simulation->plan->scopes[i] != SCOPE_SYSTEM)
+	for (size_t i = 0; i < simulation->sweep->scope_count; i++)
+		if (simulation->sweep->scopes[i] != SCOPE_SYSTEM)
 			return simulation->processes.returns > 0;
 	return false;
 }

@@ -8,7 +8,8 @@
 /* Values in one option's list: more than a table or a plot can show. */
 enum { MAX_CHOICES = 64 };
 
-struct plan {
+/* What the command line asks to compare. */
+struct sweep {
 	const char *specs[MAX_CHOICES];
 	enum scope_kind scopes[MAX_CHOICES];
 	double alphas[MAX_CHOICES];
@@ -21,7 +22,7 @@ struct plan {
 };
 
 struct simulation {
-	const struct plan *plan;
+	const struct sweep *sweep;
 	struct arena predictor_memory; /* unlike the heap, it leaves unused room untouched */
 	struct census processes;
 	struct scope scopes[SCOPE_KINDS];
@@ -33,8 +34,8 @@ struct simulation {
 	size_t contender_count, result_count, cache_count;
 };
 
-/* The plan's specs must be valid. */
-struct simulation *simulation_new(const struct plan *plan);
+/* The sweep's specs must be valid. */
+struct simulation *simulation_new(const struct sweep *sweep);
 void simulation_free(struct simulation *simulation);
 
 /* Fits trace.consume. */
