@@ -7,6 +7,7 @@
 #include "prefetch/base/sys.h"
 
 #include <dlfcn.h>
+#include <err.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -65,8 +66,13 @@ static long evaluate(char *word)
 	for (size_t i = 0; i < sizeof known / sizeof *known; i++)
 		if (!strcmp(word, known[i].word))
 			return known[i].value;
-	if (*word == '#')
+	if (*word == '#') {
+#ifdef SYS_open /* this architecture has every call, so the test must not be skipped */
+		errx(EXIT_FAILURE, "%s is not in the list of system calls in caller.c", word);
+#else
 		exit(77);
+#endif
+	}
 	return *word == '=' ? (long)(word + 1) : strtol(word, NULL, 0);
 }
 

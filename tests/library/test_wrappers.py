@@ -79,10 +79,11 @@ def compare(place, *calls):
     command, log = [HOSTS / "caller", *" , ".join(calls).split()], place.parent / "log"
     log.unlink(missing_ok=True)
     launch(*command, way="plain", cwd=place.parent)  # settles the access times
-    expected = outcome(launch(*command, way="plain", cwd=place.parent))
+    plain = launch(*command, way="plain", cwd=place.parent)
+    expected = outcome(plain)
     if expected[0] == UNMET_NEED:
         pytest.skip("this libc or architecture has no such call")
-    assert expected[0] == 0
+    assert expected[0] == 0, plain.stderr
     assert outcome(launch(*command, cwd=place.parent, env={"FPREFETCH_LOG": log})) == expected
     return {(row["op"], row["result"], row["path"]) for row in read_log(log, event="access")}
 
