@@ -59,8 +59,8 @@ TARGETS = {"open": "file", "lookup": "link", "list": "folder", "exec": "program"
 UNRECORDED_PATHS = {"chroot", "umount", "umount2"}
 
 # Everything else in libc may use thread-local storage, which the library's threads lack.
-STATELESS_IMPORTS = re.compile(r"(__)?(mem(r?chr|cmp|p?cpy|mem|move|set)|str(n?cmp|n?len|r?chr|chrnul|c?spn|str))(_chk)?"
-                               r"|bcmp|getpagesize|__stack_chk_(fail|guard)")
+STATELESS_IMPORTS = re.compile(r"(__)?(mem(r?chr|cmp|p?cpy|mem|move|set)|str(n?cmp|n?len|r?chr|chrnul|c?spn|str))"
+                               r"(_chk)?|bcmp|getpagesize|__stack_chk_(fail|guard)")
 HOST_THREAD_IMPORTS = {"__errno_location", "dirfd", "getauxval", "environ", "__environ"}
 
 
