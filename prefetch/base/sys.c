@@ -124,6 +124,9 @@ int sys_each_line_in(int fd, bool (*visit)(void *context, char *line), void *con
 	bool skipping = false;
 	long count;
 
+#ifdef __clang_analyzer__
+	memset(buffer, 0, sizeof buffer); /* it cannot see that the kernel fills it */
+#endif
 	while ((count = sys(SYS_read, fd, buffer + held, sizeof buffer - held)) > 0) {
 		char *line = buffer, *end = buffer + held + count;
 

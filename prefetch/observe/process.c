@@ -26,6 +26,15 @@ const char *process_path(uint32_t pid, const char *file, char ret[PROCESS_PATH_S
 	return ret;
 }
 
+bool process_is_in_proc(void)
+{
+	char self[16];
+	const char *digits = self;
+
+	return !sys_read_link("/proc/self", self, sizeof self) &&
+	       (long)text_take_number(&digits, 10) == sys(SYS_getpid);
+}
+
 /* The name before the state may hold anything, even a newline, so the last line with a ')' counts. */
 static bool parse_status(void *context, char *line)
 {

@@ -11,6 +11,9 @@ enum { PROCESS_PATH_SIZE = 48 };
 /* Its folder, with `file` added. Returns `ret`. */
 const char *process_path(uint32_t pid, const char *file, char ret[PROCESS_PATH_SIZE]);
 
+/* Whether /proc is mounted, and goes by the pids of this process's namespace. */
+bool process_is_in_proc(void);
+
 struct process_status {
 	bool is_alive;
 	uint64_t major_faults, size, resident;

@@ -32,7 +32,7 @@ def test_a_fresh_account_is_healthy_and_stays_untouched(tmp_path):
     result = fprefetch("doctor", "sh", env={"FPREFETCH_DIR": "", "XDG_CACHE_HOME": "", "HOME": tmp_path})
     assert (result.returncode, findings(result, "problem"), list(tmp_path.iterdir())) == (0, [], [])
     assert f"{tmp_path}/.cache/fprefetch will be made at the first launch" in findings(result, "ok")
-    assert program_notes(result) == ["it has no model yet, so its next launch only learns"]
+    assert program_notes(result) == ["it has no model yet, so its next launch can only borrow from others"]
 
 
 def test_settings_show_their_origin():

@@ -27,6 +27,7 @@ def try_out(installation):
             home = make_folder(folder / "home", NOBODY)
             (home / "Makefile").write_text("all: ; @cat Makefile\n")
             (home / "app").write_text("#!/bin/sh\ncat Makefile\n")
+            (home / "app.py").write_text("import json\n")
             (home / "app").chmod(0o755)
             done = run(*as_user(NOBODY), "env", "-i", f"HOME={home}",
                        f"PATH={installation.command.parent}:{SYSTEM_PATH}",

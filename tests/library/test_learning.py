@@ -96,9 +96,12 @@ def test_the_loaders_files_and_failed_probes_are_learned(tmp_path, learned, way)
 def test_a_launch_that_goes_as_foreseen_writes_nothing(tmp_path, way):
     files = make_files(tmp_path, *"abc")
     act(reads(*files), way=way)
-    before = stamps()
-    act(reads(*files), way=way)
-    act(reads(*reversed(files)), way=way)
+    for _ in range(3):  # a launch that finds a page reclaimed is cold, and the first such is news
+        before = stamps()
+        act(reads(*files), way=way)
+        act(reads(*reversed(files)), way=way)
+        if stamps() == before:
+            break
     assert stamps() == before
     act(reads(*files[:2]), way=way)
     assert stamps() != before

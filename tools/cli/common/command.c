@@ -22,13 +22,19 @@ enum {
 
 __attribute__((format(printf, 1, 0))) static void print_error(const char *format, va_list arguments)
 {
-	char message[3 * PATH_MAX];
+	char message[3 * PATH_MAX], *line = NULL;
+	size_t size;
+	/* In one write, since a command's processes may share the stream. */
+	FILE *whole = open_memstream(&line, &size), *stream = whole ? whole : stderr;
 
 	vsnprintf(message, sizeof message, format, arguments);
 	fflush(stdout);
-	fputs("fprefetch: ", stderr);
-	print_text(stderr, message);
-	fputc('\n', stderr);
+	fputs("fprefetch: ", stream);
+	print_text(stream, message);
+	fputc('\n', stream);
+	if (whole && !fclose(whole))
+		fwrite(line, 1, size, stderr);
+	free(line);
 }
 
 void warning(const char *format, ...)

@@ -10,6 +10,7 @@
 #include "prefetch/base/path.h"
 #include "prefetch/base/sys.h"
 #include "prefetch/base/tasks.h"
+#include "prefetch/observe/process.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -67,10 +68,9 @@ static bool children_share_our_pids(void)
 
 const char *detach_obstacle(void)
 {
-	char self[16];
 	int subreaper = 0;
 
-	if (sys_read_link("/proc/self", self, sizeof self) < 0 || strtol(self, NULL, 10) != getpid())
+	if (!process_is_in_proc())
 		return "/proc is missing, or belongs to another PID namespace";
 	if (!children_share_our_pids())
 		return "it would be in another PID namespace";

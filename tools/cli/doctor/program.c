@@ -69,7 +69,7 @@ void examine_program(const struct models *models, const char *name)
 	examine_executable(program, launches_with(&file.model, NOTICE_NOT_ENTERED) < file.model.launch_count);
 	samples_consider(&samples, program);
 	if (file.error == -ENOENT)
-		diagnose(NOTE, "it has no model yet, so its next launch only learns");
+		diagnose(NOTE, "it has no model yet, so its next launch can only borrow from others");
 	else if (file.error)
 		diagnose(NOTE, "its model cannot be used (%s)", model_file_state(&file));
 	else

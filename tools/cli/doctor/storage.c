@@ -12,7 +12,7 @@
 #include <sys/sysmacros.h>
 
 enum {
-	REREADS = 5,                /* the quickest counts, since any one may be held up by chance */
+	REREADS = 32,               /* the quickest counts, and on a busy machine most are held up */
 	LOCAL_REREAD = MILLISECOND, /* to open a file and read a byte: rclone's cache takes about 0.2 ms */
 };
 
@@ -76,7 +76,7 @@ static bool has_own_cache(const struct sample *sample)
 	snprintf(search.device, sizeof search.device, " %u:%u ", major(sample->device),
 	         minor(sample->device));
 	sys_each_line("/proc/self/mountinfo", match_rclone, &search);
-	for (int i = 0; search.is_rclone && i < REREADS; i++) {
+	for (int i = 0; search.is_rclone && i < REREADS && quickest >= LOCAL_REREAD; i++) {
 		uint64_t start = sys_clock(CLOCK_MONOTONIC);
 		AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, sample->path, O_RDONLY, &(struct stat){ 0 });
 

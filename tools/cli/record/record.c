@@ -1,5 +1,6 @@
 /* Whatever would keep the models from being saved is found here, before the command is started. */
 #include "prefetch/base/path.h"
+#include "prefetch/observe/process.h"
 #include "tools/cli/common/commands.h"
 #include "tools/cli/common/exec.h"
 #include "tools/cli/common/models.h"
@@ -33,9 +34,7 @@ static void check_store(const struct settings *settings)
 
 static void check_proc(void)
 {
-	char self[32];
-
-	if (sys_read_link("/proc/self", self, sizeof self) < 0 || strtol(self, NULL, 10) != getpid())
+	if (!process_is_in_proc())
 		die("record needs /proc, mounted for this PID namespace");
 }
 
