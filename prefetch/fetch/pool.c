@@ -240,7 +240,7 @@ static bool linger(struct pool *pool)
 		if (!pool->has_saved || !may_work(pool))
 			return false;
 		pool->is_lingering = true;
-		uint32_t calls = pool->calls;
+		uint32_t calls = LOAD(pool->calls);
 		lock_release(&pool->lock);
 		futex_wait(&pool->calls, calls, LINGER_ROUND);
 		lock_acquire(&pool->lock);
