@@ -167,7 +167,7 @@ static enum usefulness open_and_read(struct fetcher *fetcher, const struct piece
 		if (open.sleeps)
 			fetcher_describe(fetcher); /* the server may have told of a new size */
 	}
-	if (!piece->is_bulk && needs_trial(device, open)) {
+	if (!piece->is_bulk && !fetcher->storage->insists && needs_trial(device, open)) {
 		uint64_t offset = piece->range_count ? (uint64_t)piece->ranges[0].first * RANGE_BLOCK : 0;
 
 		trial = try_retention(fetcher, open, offset < (uint64_t)fetcher->status.st_size ? offset : 0,
@@ -189,7 +189,7 @@ void fetch_data(struct fetcher *fetcher, const struct piece *piece, struct fetch
 	struct storage *storage = fetcher->storage;
 	struct device *device = fetcher->device;
 	struct profile profile = device_profile(device);
-	bool keeps = profile_keeps_data(&profile);
+	bool keeps = profile_keeps_data(&profile) || storage->insists;
 	struct gate *gate = NULL;
 
 	if (budget_is_spent(&storage->budget)) {

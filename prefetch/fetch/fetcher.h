@@ -26,6 +26,7 @@ struct piece {
 struct storage {
 	struct budget budget;
 	bool is_thorough; /* no file is left out because its neighbours were cached */
+	bool insists;     /* nor because its mount seems to keep no data */
 	struct notices notices;
 	struct devices devices;
 	char sink[SINK_SIZE];

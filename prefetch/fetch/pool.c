@@ -336,8 +336,9 @@ void pool_wake(struct pool *pool)
 	pool_supply(pool);
 }
 
-void pool_fetch_all(struct pool *pool)
+void pool_fetch_all(struct pool *pool, bool insist)
 {
+	pool->storage.insists = insist;
 	STORE(pool->storage.is_thorough, true);
 	pool_supply(pool);
 }

@@ -67,8 +67,11 @@ bool pool_has_saved(struct pool *pool);
 
 const struct notices *pool_notices(struct pool *pool);
 
-/* Like pool_wake, but every job is done, whatever it saves and whoever else is at it. */
-void pool_fetch_all(struct pool *pool);
+/*
+ * Like pool_wake, but every job is done, whatever it saves and whoever else is at it. To `insist` is to read
+ * even from a mount that seems to keep no data.
+ */
+void pool_fetch_all(struct pool *pool, bool insist);
 
 /* Workers take no more jobs, until each halt has been undone. */
 void pool_halt(struct pool *pool);

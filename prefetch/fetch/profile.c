@@ -9,6 +9,9 @@ enum {
 	MAX_SCORE = 3,
 	/* Times less than a first read. Measured: 10 to 30 on rclone 10 ms from its store, and 1 on sshfs. */
 	MUCH_CHEAPER = 3,
+	/* The same for the quickest of each. Measured: 3 to 8 on rclone over a local disk, and 1 on sshfs. */
+	CHEAPER_AT_BEST = 2,
+	REREADS_FOR_FLOOR = 5,    /* the first four run at once, and may all be held up */
 	CHEAP_REREADS_NEEDED = 2, /* one may be a first read that was held up by chance */
 	/* Bytes. Enough for 500 MB/s at 1 ms, and 40 ms of an SD card's time for the host to wait behind. */
 	SMALLEST_WINDOW = 3 << 20,
@@ -59,18 +62,28 @@ void profile_note_lead(struct profile *profile, uint64_t lead_time, uint64_t res
 	profile->reads_around = 4 * profile->lead_time > (profile->reads_around ? 5 : 8) * profile->rest_time;
 }
 
-/* A dear second read proves little: the mount may have had the file before the first. */
+static void keep_least(uint64_t *least, uint64_t time)
+{
+	*least = *least ? MIN(*least, time) : time;
+}
+
+/*
+ * A dear second read proves little: the mount may have had the file before the first. And where the server is
+ * short of cores, queueing hides the difference in all but the quickest reads of each kind.
+ */
 bool profile_note_reread(struct profile *profile, uint64_t first_time, uint64_t second_time)
 {
-	bool cheap = first_time > MUCH_CHEAPER * second_time;
+	keep_least(&profile->first_read_time, first_time);
+	keep_least(&profile->reread_time, second_time);
+	profile->rereads++;
+	bool cheap = first_time > MUCH_CHEAPER * second_time ||
+	             (profile->rereads >= REREADS_FOR_FLOOR &&
+	              profile->first_read_time > CHEAPER_AT_BEST * profile->reread_time);
 
 	if (profile->retention == KEPT_BY_KERNEL)
 		return cheap;
-	if (cheap) {
+	if (cheap)
 		profile->cheap_rereads = (int8_t)MAX(profile->cheap_rereads, 0);
-		profile->reread_time =
-		        MIN(second_time, profile->reread_time ? profile->reread_time : UINT64_MAX);
-	}
 	profile_vote(&profile->cheap_rereads, cheap);
 	profile->retention = profile->cheap_rereads >= CHEAP_REREADS_NEEDED ? KEPT_BY_MOUNT
 	                     : profile->cheap_rereads < 0                   ? NOT_KEPT

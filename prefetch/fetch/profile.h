@@ -37,9 +37,10 @@ struct profile {
 
 	/* The evidence. */
 	uint32_t latencies[LATENCY_SAMPLES], latency_count;
-	uint64_t delivered;            /* bytes */
-	uint64_t lead_time, rest_time; /* decaying sums */
-	uint64_t reread_time;
+	uint64_t delivered;                    /* bytes */
+	uint64_t lead_time, rest_time;         /* decaying sums */
+	uint64_t first_read_time, reread_time; /* the quickest of each */
+	uint32_t rereads;
 	int8_t cheap_rereads; /* score */
 };
 

@@ -80,6 +80,15 @@ def test_a_mount_that_keeps_no_data_gets_only_lookups(tmp_path, under_overlay):
         assert mirror.bytes_read() < remote.size / 5
 
 
+def test_warm_says_that_a_mount_keeps_no_data_and_reads_it_if_told_to(tmp_path):
+    remote = Remote(tmp_path, spread(40)).learn()
+    with remote.mounted(lifetime=600, drops_pages=True, delay=20 * MILLISECOND) as mirror:
+        assert "keep no data" in run(COMMAND, "warm", ACTOR).stdout
+        assert mirror.names("read") < set(remote.names)
+        run(COMMAND, "warm", "--whole", ACTOR, check=True)
+        assert mirror.names("read") == set(remote.names)
+
+
 @pytest.mark.parametrize("settings", [{"lifetime": 600, "drops_pages": True, "chunk_delay": 200 * MILLISECOND},
                                       {"lifetime": 0, "delay": MILLISECOND}], ids=["own cache", "no attribute cache"])
 def test_a_mount_that_keeps_data_gets_all_of_it(tmp_path, settings):

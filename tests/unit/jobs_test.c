@@ -138,6 +138,29 @@ static void the_window_grows_to_fill_a_long_link_and_no_further(void **state)
 	assert_in_range(settled_window(MILLISECOND, 80000000), 1, 3 << 20);
 }
 
+/* Microseconds for a first and a second read, like those of a server that is short of cores. */
+static enum retention retention_after(const uint64_t times[][2], size_t count)
+{
+	struct profile profile = { 0 };
+
+	for (size_t i = 0; i < count; i++)
+		profile_note_reread(&profile, times[i][0], times[i][1]);
+	return profile.retention;
+}
+
+static void a_mounts_own_cache_shows_through_queueing(void **state)
+{
+	static const uint64_t rclone[][2] = { { 4758, 382 },  { 4365, 1590 },  { 4733, 1612 },
+		                              { 5011, 1743 }, { 15210, 8341 }, { 10733, 6354 },
+		                              { 9789, 5911 } };
+	static const uint64_t no_cache[][2] = { { 3567, 1357 }, { 2973, 1332 }, { 2837, 1329 },
+		                                { 2795, 1397 }, { 1214, 1359 }, { 2312, 1357 },
+		                                { 1614, 1298 } };
+
+	assert_int_equal(retention_after(rclone, ARRAY_LENGTH(rclone)), KEPT_BY_MOUNT);
+	assert_int_equal(retention_after(no_cache, ARRAY_LENGTH(no_cache)), NOT_KEPT);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -147,6 +170,7 @@ int main(void)
 		cmocka_unit_test(the_window_grows_to_fill_a_long_link_and_no_further),
 		cmocka_unit_test(pieces_cover_each_block_once_and_start_at_both_ends),
 		cmocka_unit_test(workers_thin_out_ahead_of_the_host_and_return_when_it_is_near),
+		cmocka_unit_test(a_mounts_own_cache_shows_through_queueing),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -92,13 +92,13 @@ static int list_files(struct pool *pool, char terminator)
 	return file_list_finish(&list) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-static int fetch_files(struct pool *pool, uint64_t budget, bool quiet)
+static int fetch_files(struct pool *pool, uint64_t budget, bool whole, bool quiet)
 {
 	uint64_t start = sys_clock(CLOCK_MONOTONIC), bytes = 0;
 	struct groups paths = { 0 },
 	              files = { 0 }; /* programs that use different parts of a file each have a job */
 
-	pool_fetch_all(pool);
+	pool_fetch_all(pool, whole);
 	while (!pool_wait(pool, 60 * SECOND))
 		continue;
 	for (job_id job = 1; job <= pool_job_count(pool); job++) {
@@ -117,6 +117,9 @@ static int fetch_files(struct pool *pool, uint64_t budget, bool quiet)
 		printf("Read %s from %zu file%s and looked up %zu other path%s in %s.\n",
 		       format_bytes(bytes).text, files.count, plural(files.count), others, plural(others),
 		       format_seconds((double)(sys_clock(CLOCK_MONOTONIC) - start) / SECOND).text);
+	if (!quiet && pool_notices(pool)->times[NOTICE_MOUNT_DROPS_DATA])
+		puts("A mount seems to keep no data between opens, so its files were only looked up. "
+		     "--whole reads them anyway.");
 	groups_free(&paths);
 	groups_free(&files);
 	if (budget - bytes < RANGE_BLOCK)
@@ -148,7 +151,7 @@ static int warm(int argc, char **argv)
 	if (given[OPTION_LIST] || given[OPTION_NULL])
 		status = list_files(pool, given[OPTION_NULL] ? '\0' : '\n');
 	else
-		status = fetch_files(pool, settings->budget, given[OPTION_QUIET]);
+		status = fetch_files(pool, settings->budget, given[OPTION_WHOLE], given[OPTION_QUIET]);
 	pool_free(pool);
 	model_file_release(&file);
 	return status;
