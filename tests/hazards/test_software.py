@@ -149,7 +149,8 @@ def test_man(stage):
         assert "a manual page" in round.run(man, "-l", page)
         round.run(man, "no-such-page", status=16)
 
-    stage.compare(scenario, man)
+    # Preloaded, the library retreats as man sets up libseccomp, which is before any worker can be sure of a core.
+    stage.compare(scenario, man, served_by=["run"])
 
 
 @pytest.mark.parametrize("runtime", [[], ["-static-libasan"]], ids=["shared", "static"])

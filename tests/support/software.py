@@ -5,6 +5,7 @@ may return more to compare. Every round begins in an empty folder of the same na
 """
 
 import contextlib
+import copy
 import json
 import os
 import re
@@ -15,7 +16,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from launches import PATIENCE, WAYS, eventually, evict, make_files, read_log
+import model_files
+from launches import PATIENCE, WAYS, eventually, evict, make_files, read_log, resident_pages
 from support import COMMAND, LIBRARY, require, require_program, run
 
 NOBODY = 65534
@@ -100,6 +102,7 @@ class Stage:
         self.command, self.library = (Path(shutil.copy(file, folder)) for file in (COMMAND, LIBRARY))
         self.home = make_folder(folder / "home", uid)
         self.log = self.home / "log"
+        self.baits = folder / "baits"
         self.data = make_files(folder / "data", *(f"file{number:02}" for number in range(20)))
 
     def write(self, name, text):
@@ -123,6 +126,21 @@ class Stage:
             with contextlib.suppress(OSError), open(path, "rb") as file:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         evict(*self.data)
+        self.lay_baits(self.home / ".cache/fprefetch")
+
+    def lay_baits(self, store):
+        """Adds to each model an evicted file that no program reads, so that only a prefetch can bring it back."""
+        self.baits.mkdir(exist_ok=True)
+        for model in store.glob("*.model"):
+            bait = self.baits / model.name
+            if not bait.exists():
+                make_files(self.baits, model.name)
+            evict(bait)
+            launches = copy.deepcopy(model_files.decode(model.read_bytes()))
+            for launch in launches:
+                launch.steps = [step for step in launch.steps if step.path != str(bait)]
+                launch.steps.append(model_files.Step(str(bait), size=bait.stat().st_size))
+            model.write_bytes(model_files.encode(launches))
 
     def play(self, scenario, way, logged=False):
         self.log.unlink(missing_ok=True)
@@ -137,17 +155,20 @@ class Stage:
         return {row["program"] for row in read_log(self.log, **wanted)} if self.log.exists() else set()
 
     def fetched_for(self, program):
-        rows = read_log(self.log, program=os.path.realpath(program)) if self.log.exists() else []
-        return [row["path"] for row in rows if row["fetch_start"] != "-"]
+        """Whether its bait is in the page cache. Where none has been laid, there is only the log's word."""
+        if not self.baits.exists():
+            return any(row["fetch_start"] != "-" for row in read_log(self.log, program=os.path.realpath(program)))
+        bait = model_files.model_path(program, self.baits)
+        return bait.exists() and bool(resident_pages(bait))
 
-    def compare(self, scenario, *programs):
-        """Asserts that the library changes nothing, and that it prefetches for each of `programs`."""
+    def compare(self, scenario, *programs, served_by=WAYS):
+        """Asserts that the library changes nothing, and prefetches for each of `programs` in the ways `served_by`."""
         expected = self.play(scenario, "plain")
         assert self.play(scenario, "preload") == expected, "with no model"
         self.evict_learned_files()
         assert self.play(scenario, "preload") == expected, "cold"  # a log would keep the engine awake
         for way in WAYS:
-            unserved = set(programs)
+            unserved = set(programs if way in served_by else ())
             for _ in range(ATTEMPTS):
                 self.evict_learned_files()
                 assert self.play(scenario, way, logged=True) == expected, f"cold, by {way}, with a log"
