@@ -11,6 +11,8 @@ executable('starter', 'starter.c', include_directories: root_include, dependenci
 executable('prober', 'prober.c', dependencies: libdl)
 executable('confine', 'confine.c')
 shared_library('neighbour', 'neighbour.c', c_args: '-U_FORTIFY_SOURCE', dependencies: libdl)
+first_library = shared_library('first', 'hazard/first.c', include_directories: root_include,
+                               link_args: '-Wl,-z,initfirst')
 executable(
   'scenario',
   files(
@@ -23,6 +25,7 @@ executable(
   ),
   include_directories: root_include,
   dependencies: [libdl, cc.find_library('m'), dependency('threads')],
+  link_with: first_library,
   link_args: '-Wl,-z,now', # the host's own lazy binding would use more stack than any wrapper
   build_rpath: '$ORIGIN',
 )

@@ -2,6 +2,7 @@
 #include "tests/hosts/hazard/scenario.h"
 
 #include <dlfcn.h>
+#include <glob.h>
 #include <limits.h>
 #include <pthread.h>
 #include <sched.h>
@@ -76,6 +77,26 @@ SCENARIO(libraries_load_while_another_thread_opens)
 	EXPECT(!pthread_join(thread, NULL));
 }
 
+static void *load_fifo(void *unused)
+{
+	EXPECT(!dlopen("./library", RTLD_NOW));
+	return NULL;
+}
+
+/* The other thread waits inside dlopen until the FIFO is closed. These are the first calls of each wrapper.
+ */
+SCENARIO(wrappers_work_while_the_loader_is_locked)
+{
+	pthread_t thread;
+
+	unlink("library");
+	EXPECT(!mkfifo("library", 0600) && !pthread_create(&thread, NULL, load_fifo, NULL));
+	int fifo = sys_open(AT_FDCWD, "library", O_WRONLY);
+	alarm(20); /* ends a deadlock */
+	touch_files();
+	EXPECT(!close(fifo) && !pthread_join(thread, NULL));
+}
+
 static sigjmp_buf escape;
 static volatile sig_atomic_t interruptions;
 
@@ -107,8 +128,10 @@ SCENARIO(signal_handlers_open_and_jump_out)
 	                  NULL));
 	if (!sigsetjmp(escape, true))
 		ualarm(200, 200);
-	while (interruptions < 200)
+	while (interruptions < 200) {
 		touch_new_name();
+		touch_long_name();
+	}
 	signal(SIGALRM, SIG_IGN);
 	EXPECT(!sigprocmask(SIG_BLOCK, NULL, &mask) && sigisemptyset(&mask));
 }
@@ -231,6 +254,20 @@ SCENARIO(offsets_beyond_four_gigabytes_are_kept)
 	EXPECT(pread(fd, &byte, 1, far) == 1 && byte == 'x' && lseek(fd, 0, SEEK_END) == far + 1);
 	const char *mapped = mmap(NULL, 1, PROT_READ, MAP_SHARED, fd, far);
 	EXPECT(mapped != MAP_FAILED && *mapped == 'x' && !unlink("sparse"));
+}
+
+/* The old one does not know of gl_lstat, so its callers leave that unset. */
+SCENARIO(old_binaries_get_the_old_glob)
+{
+#ifdef __x86_64__
+	__typeof__(&glob) old = dlvsym(RTLD_DEFAULT, "glob", "GLIBC_2.2.5");
+#else
+	__typeof__(&glob) old = dlvsym(RTLD_DEFAULT, "glob", "GLIBC_2.17");
+#endif
+	glob_t found = { .gl_stat = stat };
+
+	EXPECT(old && !old("/etc/passwd", GLOB_ALTDIRFUNC, NULL, &found));
+	globfree(&found);
 }
 
 /* NOLINTBEGIN(clang-analyzer-core.NonNullParamChecker) */

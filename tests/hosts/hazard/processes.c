@@ -24,10 +24,16 @@ static void start_thread(void *(*run)(void *))
 	EXPECT(!pthread_create(&thread, NULL, run, NULL));
 }
 
+static _Noreturn void *stay_in_the_library(void *unused)
+{
+	for (touch_files();;)
+		touch_long_name();
+}
+
 SCENARIO(fork_while_another_thread_opens)
 {
-	start_thread(touch_files_for_ever);
-	for (int round = 0; round < 20; round++) {
+	start_thread(stay_in_the_library);
+	for (int round = 0; round < 100; round++) {
 		pid_t child = round % 2 ? fork() : (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
 
 		if (!child) {
@@ -46,9 +52,23 @@ SCENARIO(three_generations_open_and_exit)
 		touch_files();
 		if (child) {
 			EXPECT(reap(child) == 0);
+			if (generation == 0)
+				await_prefetch(crowd_open(CROWD_SIZE - 1, O_RDONLY));
 			return;
 		}
 	}
+}
+
+SCENARIO(child_gets_no_thread)
+{
+	/* This ends the library's threads, and here the next new file would start them again. */
+	EXPECT(open("/proc/self/stat", O_RDONLY) >= 0);
+	pid_t child = fork();
+	if (!child) {
+		touch_files();
+		_exit(thread_count() != 1);
+	}
+	EXPECT(reap(child) == 0);
 }
 
 SCENARIO(daemon_goes_on)
@@ -79,10 +99,11 @@ static int move_and_execute(void *unused)
 SCENARIO(vfork_child_leaves_its_parent_alone)
 {
 	char **environment = environ;
+	const void *heap_end = sbrk(0); /* there is no heap yet, so any malloc would move it */
 
 	for (int round = 0; round < 10; round++)
 		EXPECT(in_borrowed_memory(move_and_execute) == 0 && environ == environment);
-	EXPECT(access("after-vfork", F_OK) < 0);
+	EXPECT(sbrk(0) == heap_end && access("after-vfork", F_OK) < 0);
 }
 
 #define IN_CHILD(call)                                                                                       \

@@ -90,6 +90,13 @@ void touch_files(void)
 	EXPECT(!stat(".", &(struct stat){ 0 }) && access("missing", F_OK) < 0 && errno == ENOENT);
 }
 
+void touch_long_name(void)
+{
+	static const char name[PATH_MAX] = { '/', 'n', 'o', '/', [4 ... PATH_MAX - 2] = 'x' };
+
+	EXPECT(access(name, F_OK) < 0 && errno == ENOENT);
+}
+
 int reap(pid_t child)
 {
 	int status = -1;
@@ -117,7 +124,11 @@ static const char *variable(char **environment, const char *prefix)
 static void prepare(int argc, char **argv, char **environment)
 {
 	const char *name = variable(environment, "SCENARIO=");
+	struct stat tasks;
 
+	need_first_library();
+	EXPECT(!sys_stat(AT_FDCWD, "/proc/self/task", &tasks) && tasks.st_nlink == 3 &&
+	       "the library has yet to start");
 	crowd = variable(environment, "CROWD=");
 	cold = variable(environment, "COLD=");
 	for (const struct scenario *const *row = __start_scenarios; name && row < __stop_scenarios; row++)

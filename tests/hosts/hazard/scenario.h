@@ -52,6 +52,12 @@ void await_prefetch(int last_fd);
 /* Opens, reads and looks up something through the wrappers. */
 void touch_files(void);
 
+/* Spends much of its time inside the library, where other calls spend nearly all of it in the kernel. */
+void touch_long_name(void);
+
+/* Does nothing, but keeps the linker from dropping first.c. */
+void need_first_library(void);
+
 /* Its wait status. */
 int reap(pid_t child);
 

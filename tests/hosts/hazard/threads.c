@@ -10,10 +10,12 @@
 #include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
+#include <sys/ptrace.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 
 extern char __libc_single_threaded __attribute__((weak));
+int capset(void *header, void *data); /* libc has it, and no header */
 
 SCENARIO(blocked_signal_waits_for_the_host)
 {
@@ -68,6 +70,9 @@ PREPARED_SCENARIO(floating_point_traps_do_not_fire, trap_float_exceptions)
 	await_prefetch(crowd_open(CROWD_SIZE - 1, O_RDONLY));
 	SHOW(fetestexcept(FE_ALL_EXCEPT));
 	SHOW(fegetexcept());
+#ifdef __x86_64__
+	SHOW(__builtin_ia32_stmxcsr()); /* libc asks only the x87 unit for its traps */
+#endif
 }
 
 SCENARIO(libc_stays_single_threaded)
@@ -76,15 +81,11 @@ SCENARIO(libc_stays_single_threaded)
 	EXPECT(__libc_single_threaded);
 }
 
+/* In the middle of a setenv, `environ` points to freed memory. Here that moment lasts. */
 SCENARIO(environment_may_change)
 {
-	char name[32];
-	int round = 0;
-
-	do {
-		snprintf(name, sizeof name, "VARIABLE%d", round++);
-		EXPECT(!setenv(name, "value", 1) && (round % 64 || !clearenv()));
-	} while (prefetch_goes_on());
+	environ = mmap(NULL, 1, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	await_prefetch(crowd_open(CROWD_SIZE - 1, O_RDONLY));
 	clearenv();
 	touch_files();
 	SHOW(execlp("no-such-program", "name", NULL));
@@ -98,6 +99,43 @@ SCENARIO(user_namespace_is_entered)
 SCENARIO(user_namespace_is_entered_by_number)
 {
 	NEED(!syscall(SYS_unshare, CLONE_NEWUSER));
+}
+
+/* A thread that has ended stays in its group until its tracer lets it go. */
+static _Noreturn void delay_end_of_threads(pid_t host, int ready)
+{
+	char path[32];
+	siginfo_t ended;
+
+	snprintf(path, sizeof path, "/proc/%d/task", host);
+	DIR *tasks = opendir(path);
+	EXPECT(tasks);
+	for (const struct dirent *entry; (entry = readdir(tasks));) {
+		long thread = strtol(entry->d_name, NULL, 10);
+
+		if (thread && thread != host)
+			ptrace(PTRACE_SEIZE, thread, NULL, NULL);
+	}
+	close(ready);
+	if (!waitid(P_ALL, 0, &ended, WEXITED | WNOWAIT | __WALL))
+		usleep(50 * MILLISECOND);
+	_exit(0);
+}
+
+SCENARIO(user_namespace_is_entered_though_threads_end_slowly)
+{
+	pid_t host = getpid();
+	int ready[2];
+
+	EXPECT(!pipe(ready));
+	if (thread_count() > 1) /* or it would take this leave from the helper */
+		prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+	pid_t tracer = fork();
+	if (!tracer)
+		delay_end_of_threads(host, ready[1]);
+	EXPECT(!close(ready[1]) && read(ready[0], &(char){ 0 }, 1) == 0);
+	NEED(!unshare(CLONE_NEWUSER));
+	EXPECT(reap(tracer) == 0);
 }
 
 SCENARIO(mount_namespace_is_joined)
@@ -176,6 +214,10 @@ ALONE_AFTER(alone_after_setuid, setuid(getuid() + 1))
 ALONE_AFTER(alone_after_setuid_by_number, syscall(SYS_setuid, getuid() + 1))
 ALONE_AFTER(alone_after_setegid, setegid(getgid() + 1))
 ALONE_AFTER(alone_after_setgroups, setgroups(0, NULL))
+ALONE_AFTER(alone_after_capset, capset(NULL, NULL))
+ALONE_AFTER(alone_after_capset_by_number, syscall(SYS_capset, NULL, NULL))
+ALONE_AFTER(alone_after_dropping_a_capability, prctl(PR_CAPBSET_DROP, CAP_SYS_BOOT, 0, 0, 0))
+ALONE_AFTER(alone_after_securebits, prctl(PR_SET_SECUREBITS, 0, 0, 0, 0))
 ALONE_AFTER(alone_after_chroot, chroot("."))
 ALONE_AFTER(alone_after_chroot_by_number, syscall(SYS_chroot, "."))
 ALONE_AFTER(alone_after_pivot_root, syscall(SYS_pivot_root, "missing", "missing"))
