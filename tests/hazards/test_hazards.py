@@ -7,9 +7,9 @@ import signal
 
 import pytest
 
-from launches import ACTOR, WAYS, launch, read_log
-from scenarios import CONTAINER, HOSTS, NEWER_CALLS, OLD_KERNEL, outcome, rules, scenario_names, write_filter
-from support import LIBRARY, ROOT, require_program
+from launches import ACTOR, WAYS, helper_of, launch, models, paused, read_log
+from scenarios import ALLOW, CONTAINER, HOSTS, NEWER_CALLS, OLD_KERNEL, outcome, rules, scenario_names, write_filter
+from support import COMMAND, LIBRARY, ROOT, require_program, run
 
 # The others end with status 0, having printed "done".
 STATUSES = {
@@ -50,9 +50,16 @@ def test_scenario_without_newer_system_calls(rehearsal, tmp_path, name, refusal)
     check(rehearsal, name, WAYS if name == "record_lock_is_kept" else ["preload"], confined)
 
 
-def test_threads_have_left_the_group_when_unshare_is_called(rehearsal):
-    expected = rehearsal.reference("user_namespace_is_entered")
-    assert {rehearsal.play("user_namespace_is_entered", "preload") for _ in range(50)} == {expected}
+@pytest.mark.parametrize("refusal", [ALLOW, OLD_KERNEL, CONTAINER], ids=["allowed", "ENOSYS", "EPERM"])
+def test_helper_holds_no_inherited_pipe_open(tmp_path, refusal):
+    confined = [HOSTS / "confine", write_filter(tmp_path / "filter", rules(refusal, *NEWER_CALLS)), "--"]
+    os.mkfifo(fifo := tmp_path / "fifo")
+    opener = ["sh", "-c", 'exec "$@" 9>"$0"', fifo]
+    closer = ["sh", "-c", 'exec "$0" pause 9>&-', ACTOR]
+    with open(os.open(fifo, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as reader:
+        with paused([], [*opener, *confined, COMMAND, "run", "--", *closer], "plain") as host:
+            assert helper_of(host)
+            assert reader.read(1) == b""  # None while there is a writer
 
 
 def test_parent_goes_on_recording_after_a_vfork_child_retreats(rehearsal, tmp_path):
@@ -79,6 +86,15 @@ def test_tight_limits(way, limit):
     expected = outcome(launch(*command, way="plain"))
     assert expected[0] == 0
     assert [outcome(launch(*command, way=way)) for _ in range(2)] == [expected] * 2
+
+
+@pytest.mark.parametrize("limit, is_tight", [
+    (f"--as={(1 << 30) - 1}", True), (f"--data={(1 << 30) - 1}", True), ("--nproc=511", True),
+    (f"--as={1 << 30}", False), (f"--data={1 << 30}", False),
+])
+def test_library_keeps_out_under_a_tight_limit(limit, is_tight):
+    run(require_program("prlimit"), limit, "env", f"LD_PRELOAD={LIBRARY}", ACTOR, "read:/etc/passwd", check=True)
+    assert bool(models()) != is_tight
 
 
 @pytest.mark.parametrize("script", ["exec 100>out; echo hi >&100; cat out", "ls /proc/self/fd", "env -i env",

@@ -3,16 +3,18 @@
 import contextlib
 import ctypes
 import os
+import re
 import select
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from launches import WAYS, act, evict, eventually, is_resident, libc, make_files, paused, reads
+from launches import ACTOR, WAYS, act, evict, eventually, is_resident, launch, libc, make_files, paused, reads, script
 from mounts import mirrored, namespace, watching_reads
-from support import require
+from support import COMMAND, require, require_program
 
 
 @pytest.fixture
@@ -50,6 +52,7 @@ def test_writer_of_a_fifo_is_not_woken(learned, way):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_terminal_is_not_opened(learned, way):
+    """Two guards keep this one shut: it is no regular file, and it lies on a pseudo file system."""
     victim, prefetch = learned
     victim.unlink()
     master = libc.posix_openpt(os.O_RDWR | os.O_NOCTTY)
@@ -92,6 +95,22 @@ def test_access_time_of_an_own_file_stays(learned):
     assert is_resident(victim)
 
 
+def test_advice_comes_in_pieces_that_any_device_takes_whole(tmp_path):
+    """Many devices take more, so the page cache would not tell."""
+    (large,), trace, size = make_files(tmp_path, "large", size=8 << 20), tmp_path / "trace", 1 << 20
+    act([f"range:{4 << 20}+{size}", *reads(large)])
+    evict(large)
+
+    def advised():
+        calls = re.findall(rf"{re.escape(str(large))}>, \d+, (\d+), POSIX_FADV_WILLNEED", trace.read_text())
+        return list(map(int, calls))
+
+    tracer = [require_program("strace"), "-DDfy", "-o", trace, "-e", "trace=/fadvise"]
+    with paused(["pause"], [*tracer, COMMAND, "run", "--", ACTOR], "plain"):
+        assert eventually(lambda: sum(advised()) >= size)
+    assert max(advised()) <= 128 << 10
+
+
 def threads_waiting_for_fuse(pid):
     def waits(task):
         with contextlib.suppress(OSError):
@@ -112,6 +131,33 @@ def test_hung_mount_holds_up_no_host_that_leaves_it_alone(tmp_path, way, ending)
         evict(near)
         with paused(["pause", ending], way=way) as host:
             assert eventually(lambda: threads_waiting_for_fuse(fetching_process(host, way)))
+        assert host.returncode == 0
+
+
+RETREATER = """
+import ctypes, signal, sys
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+for step in sys.stdin.read().split():
+    if step == "pause":
+        print("paused", flush=True)
+        signal.sigwait([signal.SIGUSR1])
+        ctypes.CDLL(None).umount(b"/missing")
+    else:
+        open(step.removeprefix("read:"), "rb").read()
+"""
+
+
+def test_hung_mount_holds_up_no_retreat_from_the_helper(tmp_path):
+    """Under `run` few calls make a host retreat, and the actor has none of them."""
+    command, names = [sys.executable, "-IS", "-c", RETREATER], [f"{number}" for number in range(8)]
+    make_files(tmp_path / "far", *names)
+    near, = make_files(tmp_path, "near")
+    with mirrored(tmp_path / "far", tmp_path / "mount") as mirror:
+        launch(*command, way="run", input=script(reads(near, *(tmp_path / "mount" / name for name in names))))
+        mirror.server.send_signal(signal.SIGSTOP)
+        evict(near)
+        with paused([*reads(near), "pause"], command, "run") as host:
+            assert eventually(lambda: threads_waiting_for_fuse(fetching_process(host, "run")))
         assert host.returncode == 0
 
 

@@ -1,12 +1,13 @@
 """Closing a copy of the host's descriptor would flush its file, and a real rclone mount then ends the upload."""
 
+import contextlib
 import os
 import subprocess
 import sys
 
 import pytest
 
-from launches import WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
+from launches import ACTOR, WAYS, act, eventually, evict, is_resident, launch, make_files, models, paused, reads
 from support import COMMAND, LIBRARY, require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
@@ -20,14 +21,14 @@ def restart(name):
 """
 
 
-@pytest.fixture(scope="module")
-def mount(tmp_path_factory):
-    rclone, folder = require_program("rclone"), tmp_path_factory.mktemp("rclone")
+@contextlib.contextmanager
+def rclone_mount(folder, *options):
+    rclone = require_program("rclone")
     require(os.access("/dev/fuse", os.R_OK | os.W_OK), "needs /dev/fuse")
     for name in "bucket", "mount":
         (folder / name).mkdir()
     make_files(folder / "bucket", "read")
-    with subprocess.Popen([rclone, "--config", folder / "none", "--cache-dir", folder / "cache", "mount",
+    with subprocess.Popen([rclone, "--config", folder / "none", "--cache-dir", folder / "cache", "mount", *options,
                            folder / "bucket", folder / "mount"], stderr=subprocess.DEVNULL) as server:
         try:
             eventually(lambda: server.poll() is not None or (folder / "mount").is_mount())
@@ -35,6 +36,12 @@ def mount(tmp_path_factory):
             yield folder / "mount"
         finally:
             server.terminate()
+
+
+@pytest.fixture(scope="module")
+def mount(tmp_path_factory):
+    with rclone_mount(tmp_path_factory.mktemp("rclone")) as folder:
+        yield folder
 
 
 def assert_uploaded(path, data):
@@ -102,6 +109,14 @@ def test_fetching_starts_once_the_file_is_closed(mount, tmp_path):
 
 @each_way
 def test_other_open_files_are_no_obstacle(tmp_path, way):
+    """The actor keeps its standard streams open to the end."""
     with open(tmp_path / "output", "w") as output, open(os.memfd_create("memory")) as memory:
-        assert launch("cat", "/etc/passwd", way=way, capture_output=False, stdout=output, stdin=memory).returncode == 0
+        done = launch(ACTOR, "read:/etc/passwd", way=way, capture_output=False, stdout=output, stdin=memory)
+    assert done.returncode == 0 and models()
+
+
+@each_way
+def test_file_on_a_read_only_mount_is_no_obstacle(tmp_path, way):
+    with rclone_mount(tmp_path, "--read-only") as folder, open(folder / "read") as held:
+        assert launch(ACTOR, "read:/etc/passwd", way=way, stdin=held).returncode == 0
     assert models()

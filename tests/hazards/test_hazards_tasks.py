@@ -9,6 +9,7 @@ import pytest
 
 from launches import (ACTOR, WAYS, act, eventually, evict, helper_of, is_resident, make_files, paused, reads, tasks_of,
                       under)
+from mounts import mirrored
 from support import COMMAND, require, require_program, run
 
 each_way = pytest.mark.parametrize("way", WAYS)
@@ -45,6 +46,41 @@ for _ in range(79): threading.Thread(target=done.wait, daemon=True).start()
 """
     done = run(*within(words, way, [sys.executable, "-c", code]))
     assert (done.returncode, done.stderr) == (0, "")
+
+
+@each_way
+def test_host_gets_a_task_at_a_limit_that_has_just_fallen(group, way):
+    """Too soon for the library or the helper to have noticed."""
+    folder, words = group
+    code = """
+import pathlib, sys, threading
+group = pathlib.Path(sys.argv[1])
+assert int((group / "pids.current").read_text()) > 1
+(group / "pids.max").write_text("2")
+threading.Thread().start()
+"""
+    done = run(*within(words, way, [sys.executable, "-c", code, folder]))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@each_way
+def test_only_a_share_of_the_free_tasks_is_taken(group, tmp_path, way):
+    folder, words = group
+    names = [f"{number}/file" for number in range(100)]
+    make_files(tmp_path / "far", *names)
+    steps, counts = reads(*(tmp_path / "mount" / name for name in names)), []
+    with mirrored(tmp_path / "far", tmp_path / "mount"):
+        act(steps)
+    (folder / "pids.max").write_text("41")
+
+    def all_are_fetched():
+        counts.append(int((folder / "pids.current").read_text()))
+        return mirror.names("read") >= set(names)
+
+    with mirrored(tmp_path / "far", tmp_path / "mount", lifetime=600, delay=5000) as mirror:
+        with paused([*steps[:5], "pause"], within(words, way, [ACTOR]), "plain"):
+            assert eventually(all_are_fetched)
+    assert max(counts) <= 1 + 2 * 40 // 8  # a thread that has been replaced may still be ending
 
 
 @each_way
