@@ -47,7 +47,9 @@ def test_scenario(rehearsal, name):
 @pytest.mark.parametrize("name", [*scenario_names("descriptors"), "blocked_signal_waits_for_the_host"])
 def test_scenario_without_newer_system_calls(rehearsal, tmp_path, name, refusal):
     confined = [HOSTS / "confine", write_filter(tmp_path / "filter", rules(refusal, *NEWER_CALLS)), "--"]
-    check(rehearsal, name, WAYS if name == "record_lock_is_kept" else ["preload"], confined)
+    # Without statx, one free descriptor is too few to tell that no upload is open, so no thread starts.
+    ways = {"record_lock_is_kept": WAYS, "last_descriptor_is_free": ["run"]}.get(name, ["preload"])
+    check(rehearsal, name, ways, confined)
 
 
 @pytest.mark.parametrize("refusal", [ALLOW, OLD_KERNEL, CONTAINER], ids=["allowed", "ENOSYS", "EPERM"])
