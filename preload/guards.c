@@ -90,8 +90,8 @@ void guard_ids(enum id_kind kind, id_t a, id_t b, id_t c)
 
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret)
 {
-	/* Firefox and libseccomp ask with no program whether there are filters. */
-	if (operation != SECCOMP_SET_MODE_STRICT && (operation != SECCOMP_SET_MODE_FILTER || !program))
+	/* Firefox and libseccomp find out what the kernel has by calls that can only fail. */
+	if (operation == SECCOMP_SET_MODE_STRICT ? flags : operation != SECCOMP_SET_MODE_FILTER || !program)
 		return;
 	if (operation == SECCOMP_SET_MODE_STRICT || keep_out_is_marked())
 		return guard_sandbox(EVEN_IN_VFORK);

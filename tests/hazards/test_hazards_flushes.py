@@ -100,7 +100,8 @@ for count in range(60):
 
 
 def test_fetching_starts_once_the_file_is_closed(mount, tmp_path):
-    (later,), steps = make_files(tmp_path, "later"), reads(mount / "read")
+    """It reads many times, since a wait that is also preempted does not count."""
+    (later,), steps = make_files(tmp_path, "later"), reads(*[mount / "read"] * 20)
     act([*steps, *reads(later)])
     evict(later)
     with paused([*steps, "pause"], env={"FPREFETCH_MODE": "frozen"}):

@@ -149,8 +149,7 @@ def test_man(stage):
         assert "a manual page" in round.run(man, "-l", page)
         round.run(man, "no-such-page", status=16)
 
-    # Preloaded, the library retreats as man sets up libseccomp, which is before any worker can be sure of a core.
-    stage.compare(scenario, man, served_by=["run"])
+    stage.compare(scenario, man)
 
 
 @pytest.mark.parametrize("runtime", [[], ["-static-libasan"]], ids=["shared", "static"])

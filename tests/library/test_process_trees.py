@@ -234,7 +234,8 @@ def test_the_pages_of_a_static_program_are_learned_and_fetched(folder, start):
         assert eventually(lambda: len(resident_pages(program)) * 4096 > 23 * MEGABYTE)
 
 
-@pytest.mark.parametrize("probe", ["libc.prctl(22, 2, None)", f"libc.syscall({call_number('seccomp')}, 1, 0, None)"])
+@pytest.mark.parametrize("probe", ["libc.prctl(22, 2, None)", f"libc.syscall({call_number('seccomp')}, 1, 0, None)",
+                                   f"libc.syscall({call_number('seccomp')}, 0, 1, None)"])
 def test_asking_whether_there_are_filters_stops_nothing(folder, probe):
     (data,) = public_files(folder, "data")
     assert launch(PYTHON, "-S", "-c", PRELUDE + probe + WORK, data).returncode == 0

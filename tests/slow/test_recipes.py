@@ -157,6 +157,8 @@ def test_open_mpi(stage):
     rewrites = [count_rewrites(store, job) for _ in range(4)]
     print("rewrites of the model in each job:", rewrites)
     assert len({row["pid"] for row in read_log(stage.log, event="predict")}) == 32
+    stage.lay_baits(store)
+    job()
     assert stage.fetched_for(stage.folder / "app")
     assert rewrites[0] and max(rewrites) < 32
 

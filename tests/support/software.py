@@ -155,9 +155,7 @@ class Stage:
         return {row["program"] for row in read_log(self.log, **wanted)} if self.log.exists() else set()
 
     def fetched_for(self, program):
-        """Whether its bait is in the page cache. Where none has been laid, there is only the log's word."""
-        if not self.baits.exists():
-            return any(row["fetch_start"] != "-" for row in read_log(self.log, program=os.path.realpath(program)))
+        """Whether its bait is in the page cache."""
         bait = model_files.model_path(program, self.baits)
         return bait.exists() and bool(resident_pages(bait))
 
