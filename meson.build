@@ -4,8 +4,15 @@ project(
   version: '0.2.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 0.56',
-  # Without dpkg-dev, Meson would choose lib64, which Debian's loader does not search.
-  default_options: ['c_std=gnu11', 'warning_level=2', 'buildtype=debugoptimized', 'libdir=lib'],
+  default_options: [
+    'c_std=gnu11',
+    'warning_level=2',
+    'buildtype=debugoptimized',
+    # Without dpkg-dev, Meson would choose lib64, which Debian's loader does not search.
+    'libdir=lib',
+    # Object stores and lazy images fetch whole files or chunks, so a cold start would pay for debugging data.
+    'strip=true',
+  ],
 )
 
 cc = meson.get_compiler('c')
