@@ -7,9 +7,11 @@
 enum {
 	ADVICE_SIZE = 128 << 10, /* bytes; the kernel silently cuts advice down to the readahead size */
 	STRETCH = 512 << 10,     /* bytes behind one lead; it divides the chunk of every lazy image format */
-	/* Pieces that try a lead, at the price of a round trip: the first few of a device, and then 1 in so
-	   many. */
-	FIRST_LEADS = 3,
+	/*
+	 * Pieces that try a lead, at the price of a round trip: the first ones of a device, and then 1 in so
+	 * many. With only 3 first ones, a busy server hid its chunks in one launch of six.
+	 */
+	FIRST_LEADS = 12,
 	PIECES_PER_LEAD = 16,
 };
 
