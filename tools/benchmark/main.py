@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Callable
 
-from cases import change, cold, images, nfs, reach, stories, warm
+from cases import change, cold, full_store, images, nfs, reach, stories, warm
 from options import WORKLOADS, Options
 from samples import Journal
 from storage.scratch import enter_scratch
@@ -26,6 +26,7 @@ COLD: Cases = {
     "ranks": cold.ranks,
     "large-file": stories.large_file,
     "first-launches": stories.first_launches,
+    "full-store": full_store.full_store,
     "reach": reach.reach,
     "search-path": change.search_path,
     "changed-command": change.changed_command,

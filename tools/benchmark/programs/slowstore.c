@@ -11,7 +11,7 @@
  * Extended attribute user.reads of the mount point holds "REQUESTS BYTES".
  *
  * For a tree, a last argument names a log, which gets a line for each request:
- * the id and name of the thread that made it, the bytes read, and the path.
+ * the time, the id and name of the thread that made it, the bytes read, and the path.
  */
 #define FUSE_USE_VERSION 312
 #include <dirent.h>
@@ -150,7 +150,7 @@ static void log_request(const char *path, size_t size)
 			name[strcspn(name, "\t\n")] = 0;
 		close(fd);
 	}
-	dprintf(request_log, "%d\t%s\t%zu\t%s\n", thread, name, size, path);
+	dprintf(request_log, "%f\t%d\t%s\t%zu\t%s\n", now(), thread, name, size, path);
 }
 
 static void tree_request(const char *path, size_t size)
