@@ -65,6 +65,7 @@ struct engine *engine_new(struct recorder *recorder, struct pool *shared)
 	engine->inside = !shared;
 	engine->pool = settings_allow_fetching(&engine->identity.settings) ? shared : NULL;
 	engine->unsettled = true;
+	log_init(&engine->log, &engine->identity, shared);
 
 	/* A known launch gets its engine late, if at all. Its start-up lasted as long as it usually does. */
 	uint64_t now = sys_clock(CLOCK_MONOTONIC), date = sys_clock(CLOCK_REALTIME);
@@ -245,6 +246,7 @@ static struct engine_status finish(struct engine *engine, enum checkpoint_kind k
 	STORE(recorder->finished, true);
 	answer(recorder, UINT32_MAX);
 	family_release(&engine->family);
+	log_release(&engine->log);
 
 	/* The kernel frees it all in a moment, and the host would have to wait for this thread. */
 	if (!engine->inside || ending != ENDED_BY_EXIT) {
@@ -291,6 +293,8 @@ static bool children_go_on(struct engine *engine, uint64_t now)
 
 static void limit_trust(struct engine *engine, enum trust trust)
 {
+	if (engine->pool && engine->launch.trust != TRUST_FULL) /* as a survey may have found */
+		pool_limit_trust(engine->pool, engine->launch.trust);
 	if (trust <= engine->launch.trust)
 		return;
 	engine->launch.trust = trust;
@@ -298,18 +302,19 @@ static void limit_trust(struct engine *engine, enum trust trust)
 	            trust == TRUST_CONFINED ? NOTICE_CONFINED : NOTICE_OTHER_USER);
 }
 
-static void serve_request(struct engine *engine, uint32_t asked)
+static void serve_request(struct engine *engine, uint32_t asked, enum trust trust)
 {
 	struct recorder *recorder = engine->recorder;
 	uint64_t survey_end = EXCHANGE(recorder->survey_end, 0);
 	uint32_t hiding = EXCHANGE(recorder->hiding_pid, 0);
+	bool has_changed = trust != TRUST_FULL && EXCHANGE(recorder->gives_up_rights, false);
 
 	if (hiding && !engine->inside)
 		family_hold(&engine->family, hiding);
 	if (survey_end)
 		family_survey_owner(&engine->family, &engine->launch, LOAD(recorder->survey_start),
 		                    survey_end);
-	else if (LOAD(recorder->gives_up_rights)) /* and may then be closed to us */
+	else if (has_changed) /* it may be closed to us afterwards */
 		family_survey_owner(&engine->family, &engine->launch, 0, UINT64_MAX);
 	family_survey_changed_children(&engine->family, &engine->launch);
 	answer(recorder, asked);
@@ -349,7 +354,7 @@ struct engine_status engine_step(struct engine *engine, enum trust trust)
 		family_drop_owner(family);
 	}
 	if (has_request && !(ended && family->owner.pid))
-		serve_request(engine, asked);
+		serve_request(engine, asked, trust);
 
 	/* Where no wrapper can report a wait, it is worth one try. */
 	bool blind = family->opaque || engine->bypasses_wrappers || LOAD(recorder->has_silent_process);

@@ -159,7 +159,7 @@ void family_survey_owner(struct family *family, struct launch *launch, uint64_t 
 	/* No wrapper says when such a program gives up rights. One that is ending tells nothing. */
 	enum trust trust = family->opaque ? process_trust(family->owner.pid) : TRUST_FULL;
 	if (trust > launch->trust) {
-		if (!process_status(family->owner.pid).image)
+		if (!process_status(family->owner.pid).size)
 			return;
 		launch->trust = trust;
 	}

@@ -251,6 +251,16 @@ static void add_waits(struct batch *batch)
 	}
 }
 
+void log_init(struct log *log, const struct identity *identity, bool hold)
+{
+	log->folder = hold && *identity->settings.log ? log_open_folder(identity) : -EBADF;
+}
+
+void log_release(struct log *log)
+{
+	sys_close(&log->folder);
+}
+
 void log_append(struct log *log, struct launch *launch, const struct plan *plan, bool last)
 {
 	size_t guesses = plan ? plan->guesses.capacity : 0;
@@ -258,7 +268,7 @@ void log_append(struct log *log, struct launch *launch, const struct plan *plan,
 
 	if (!ARRAY_RESERVE(launch->allocator, log->files, log->file_capacity,
 	                   MAX(launch->touch_capacity, guesses)) ||
-	    !log_writer_open(&batch.writer, launch))
+	    !log_writer_open(&batch.writer, launch, log->folder))
 		return;
 	if (!log->started)
 		log_writer_add(&batch.writer,

@@ -1,4 +1,4 @@
-/* Decides what FPREFETCH_LOG says of a launch. Start from a zeroed log. */
+/* Decides what FPREFETCH_LOG says of a launch. */
 #pragma once
 
 #include "prefetch/observe/launch.h"
@@ -7,6 +7,7 @@
 
 /* What has been written so far. */
 struct log {
+	int folder; /* negative unless it is held */
 	bool started;
 	size_t access_count;
 	struct logged_file {
@@ -16,6 +17,10 @@ struct log {
 	uint32_t notices; /* as from notices_bits */
 	struct waits waits;
 };
+
+/* Fills zeroed memory. The helper must `hold` the log's folder, which a confined process could swap. */
+void log_init(struct log *log, const struct identity *identity, bool hold);
+void log_release(struct log *log);
 
 /*
  * Appends what is new, and the predictions whose outcome is certain: with `last`, all of them. `plan` is NULL

@@ -32,10 +32,10 @@ bool log_has_header(const char *start)
 }
 
 /* For reading first: even opening another kind of file for writing would tell its watchers of a change. */
-static int open_existing(const char *path, int flags, bool *ret_has_added_columns)
+static int open_existing(int folder, const char *path, int flags, bool *ret_has_added_columns)
 {
 	struct stat status;
-	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, path, O_RDONLY | flags, &status);
+	AUTO_CLOSE int fd = sys_open_regular(folder, path, O_RDONLY | flags, &status);
 	char start[sizeof header] = "";
 	long length = fd < 0 ? fd : sys(SYS_pread64, fd, start, sizeof start - 1, 0);
 
@@ -47,11 +47,9 @@ static int open_existing(const char *path, int flags, bool *ret_has_added_column
 	return sys_reopen(fd, O_WRONLY | O_APPEND);
 }
 
-static int open_log(const struct launch *launch, bool *ret_has_added_columns)
+static bool make_path(const struct identity *identity, char ret[PATH_MAX])
 {
-	const struct identity *identity = launch->identity;
-	char path[PATH_MAX];
-	struct text text = text_on(path, sizeof path);
+	struct text text = text_on(ret, PATH_MAX);
 
 	for (const char *c = identity->settings.log; *c; c++) {
 		if (c[0] == '%' && c[1] == 'p') {
@@ -62,20 +60,39 @@ static int open_log(const struct launch *launch, bool *ret_has_added_columns)
 		}
 	}
 	/* /dev/stderr and its kin would name a descriptor of the host's, or of ours. */
-	if (text.overflowed || path_is_pseudo(path))
+	return !text.overflowed && !path_is_pseudo(ret);
+}
+
+int log_open_folder(const struct identity *identity)
+{
+	char path[PATH_MAX];
+
+	if (!make_path(identity, path))
 		return -EINVAL;
-	int fd = sys_open(AT_FDCWD, path, O_WRONLY | O_APPEND | O_CREAT | O_EXCL);
+	path[path_base_name(path) - path] = '\0';
+	return sys_open(AT_FDCWD, path, O_PATH | O_DIRECTORY);
+}
+
+static int open_log(const struct launch *launch, int folder, bool *ret_has_added_columns)
+{
+	bool is_trusted = launch->trust == TRUST_FULL;
+	char path[PATH_MAX];
+
+	if (!make_path(launch->identity, path) || (!is_trusted && folder < 0))
+		return -EINVAL;
+	const char *name = is_trusted ? path : path_base_name(path);
+	folder = is_trusted ? AT_FDCWD : folder;
+	int fd = sys_open(folder, name, O_WRONLY | O_APPEND | O_CREAT | O_EXCL);
+
 	*ret_has_added_columns = true;
-	/* A confined process could have put a link there. */
-	return fd == -EEXIST ? open_existing(path, launch->trust == TRUST_FULL ? 0 : O_NOFOLLOW,
-	                                     ret_has_added_columns)
+	return fd == -EEXIST ? open_existing(folder, name, is_trusted ? 0 : O_NOFOLLOW, ret_has_added_columns)
 	                     : fd;
 }
 
-bool log_writer_open(struct log_writer *writer, struct launch *launch)
+bool log_writer_open(struct log_writer *writer, struct launch *launch, int folder)
 {
 	writer->launch = launch;
-	writer->fd = open_log(launch, &writer->has_added_columns);
+	writer->fd = open_log(launch, folder, &writer->has_added_columns);
 
 	char *buffer = writer->fd < 0 ? NULL : allocate(launch->allocator, BUFFER_SIZE);
 	if (buffer)

@@ -29,7 +29,13 @@ struct log_writer {
 /* Whether a file that starts with this text is a log that rows can be appended to. */
 bool log_has_header(const char *start);
 
-/* Returns false if the log cannot be written, or the file is something else. */
-bool log_writer_open(struct log_writer *writer, struct launch *launch);
+/* Returns a handle, or a negative errno. */
+int log_open_folder(const struct identity *identity);
+
+/*
+ * Returns false if the log cannot be written, or the file is something else. A launch that is not fully
+ * trusted writes only in `folder`, which was opened while it was, and follows no link.
+ */
+bool log_writer_open(struct log_writer *writer, struct launch *launch, int folder);
 void log_writer_add(struct log_writer *writer, const struct log_line *line);
 void log_writer_close(struct log_writer *writer);

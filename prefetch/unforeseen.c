@@ -72,7 +72,8 @@ static void meet_program(struct unforeseen *unforeseen, const char *program, boo
 	AUTO_CLOSE int fd = sys_open_regular(AT_FDCWD, program, O_RDONLY, &status);
 	bool loading = !is_host || !LOAD(launch->recorder->host_address);
 
-	if (fd < 0 || (is_host && borrower_follow_namesake(unforeseen->borrower, status.st_size)))
+	if (fd < 0 || !trust_allows(launch->trust, fd, &status) ||
+	    (is_host && borrower_follow_namesake(unforeseen->borrower, status.st_size)))
 		return;
 	if (elf_find_interpreter(fd, interpreter)) {
 		program = interpreter;

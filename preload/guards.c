@@ -7,6 +7,7 @@
 #include "preload/keep_out.h"
 
 #include <linux/seccomp.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/prctl.h>
@@ -64,6 +65,13 @@ bool guard_refuses_host(int argc, char **argv, char **environment)
 void guard_change(enum notice why)
 {
 	host_retreat(why, UNLESS_HELPED | LOWER_TRUST);
+}
+
+void guard_unshare(int flags)
+{
+	bool enters_namespace = flags & ~(CLONE_FILES | CLONE_FS | CLONE_SYSVSEM | CLONE_THREAD | CLONE_VM);
+
+	host_retreat(NOTICE_CHANGED_VIEW, UNLESS_HELPED | (enters_namespace ? LOWER_TRUST : 0));
 }
 
 /* Under the helper it goes on recording, for which it needs to know its folder while it may still ask. */
@@ -151,18 +159,22 @@ void guard_ptrace(int request)
 		keep_out_mark();
 }
 
-static bool is_thread_folder(const char *path)
+static bool is_own_thread_folder(const char *path)
 {
 	if (!path_is_in_proc(path) && !(path && *path == 's' && text_after(path, "self/")))
 		return false;
-	const char *task = strstr(path, "/task");
-	return task && !task[5 + (task[5] == '/')];
+	const char *task = strstr(path, "/task"), *digits = text_after(path, "/proc/");
+	if (!task || task[5 + (task[5] == '/')] || !LOAD(host_is_active))
+		return false;
+
+	long pid = digits ? (long)text_take_number(&digits, 10) : 0;
+	return !pid || pid == sys(SYS_getpid);
 }
 
 /* The link count of /proc/self/task is how sandboxes make sure that they are alone. */
 bool guard_thread_count(const char *path)
 {
-	if (!is_thread_folder(path) || !LOAD(host_is_active))
+	if (!is_own_thread_folder(path))
 		return false;
 	guard_sandbox(0);
 	return true;
@@ -174,7 +186,7 @@ void guard_opened_in_proc(const char *path, bool for_writing)
 	 * Python reads the first after a fork, and warns if it shows a second thread. Whoever lists its
 	 * threads may signal each, and wait for an answer.
 	 */
-	if (!strcmp(path, "/proc/self/stat") || is_thread_folder(path))
+	if (!strcmp(path, "/proc/self/stat") || is_own_thread_folder(path))
 		host_pause();
 	/* SELinux and AppArmor change the label of one thread, or of a process that has no other. */
 	else if (for_writing && strstr(path, "/attr/"))

@@ -25,6 +25,7 @@ void guard_prctl(int option, const long *arguments, struct precaution *ret);
 void guard_seccomp(unsigned operation, unsigned flags, const void *program, struct precaution *ret);
 void guard_ptrace(int request);
 void guard_change(enum notice why);
+void guard_unshare(int flags);
 void guard_memory_lock(void);
 
 /* Undoes the precaution if the call failed. */

@@ -38,7 +38,7 @@ static struct {
 	bool forked;        /* this process has its own copy of these variables */
 	bool needs_engine;  /* of its own; stays set */
 	bool has_mark, has_hidden;
-	bool has_stuck_thread, paused_in_vain;
+	bool has_stuck_thread, paused_in_vain, surveyed_in_vain;
 	struct recorder *recorder;
 	struct relay_link helper; /* zero if there is none */
 	uint32_t forked_pid;
@@ -224,7 +224,7 @@ void host_survey(uint64_t start, uint64_t end)
 
 	if (!LOAD(host_is_active) || !is_recording() || !(is_helped() || LOAD(host.needs_engine)) ||
 	    LOAD(recorder->needs_no_survey) || LOAD(recorder->surveys) >= MAX_SURVEYS ||
-	    !(host.forked || host_is_owner()))
+	    LOAD(host.surveyed_in_vain) || !(host.forked || host_is_owner()))
 		return;
 	ADD(recorder->surveys, 1);
 	if (!host.forked) {
@@ -232,7 +232,7 @@ void host_survey(uint64_t start, uint64_t end)
 		STORE(recorder->survey_end, end);
 	}
 	if (!ask())
-		STORE(recorder->surveys, MAX_SURVEYS); /* one wait for a stuck engine is enough */
+		STORE(host.surveyed_in_vain, true); /* one wait for a stuck engine is enough */
 }
 
 void host_will_hide(void)
@@ -325,19 +325,23 @@ bool host_make_room(void)
 }
 
 /* The helper has to know before the process is any less trusted, since afterwards it could lie. */
+static bool lower_trust(void)
+{
+	if (!LOAD(host.is_distrusted)) {
+		STORE(host.recorder->gives_up_rights, true);
+		/* An engine that ends answers everything. */
+		STORE(host.is_distrusted, ask() && is_recording());
+	}
+	return LOAD(host.is_distrusted);
+}
+
 static bool go_on_under_helper(enum retreat_flags flags)
 {
 	struct recorder *recorder = host.recorder;
 
-	if (!(flags & UNLESS_HELPED) || !is_helped() || !is_recording())
+	if (!is_helped() || !is_recording() || (flags & LOWER_TRUST && !lower_trust()) ||
+	    !(flags & UNLESS_HELPED))
 		return false;
-	if (flags & LOWER_TRUST && !LOAD(host.is_distrusted)) {
-		STORE(recorder->gives_up_rights, true);
-		/* An engine that ends answers everything. */
-		if (!ask() || !is_recording())
-			return false;
-		STORE(host.is_distrusted, true);
-	}
 	if (flags & FORBID_CALLS) {
 		STORE(recorder->has_silent_process, true);
 		STORE(host_is_active, false);

@@ -71,7 +71,7 @@ bool host_make_room(void);
 
 enum retreat_flags {
 	UNLESS_HELPED = 1,   /* only our threads are in the way, and under the helper the host has none */
-	LOWER_TRUST = 2,     /* if it goes on under the helper, it is trusted less */
+	LOWER_TRUST = 2,     /* the helper, if there is one, trusts less from here on */
 	FORBID_CALLS = 4,    /* and makes no system call */
 	EVEN_IN_VFORK = 8,   /* a vfork child's parent then goes without the library too */
 	FREE_ADDRESSES = 16, /* our mappings go as well */

@@ -33,21 +33,27 @@ void before_syscall(long number, const long *a, struct precaution *ret)
 {
 	switch (number) {
 	case SYS_setuid:
+	case SYS_setfsuid:
+		return guard_ids(USER_IDS, a[0], a[0], a[0]);
 	case SYS_setgid:
+	case SYS_setfsgid:
+		return guard_ids(GROUP_IDS, a[0], a[0], a[0]);
 	case SYS_setreuid:
 	case SYS_setregid:
+		return guard_ids(number == SYS_setreuid ? USER_IDS : GROUP_IDS, a[0], a[1], a[1]);
 	case SYS_setresuid:
 	case SYS_setresgid:
-	case SYS_setfsuid:
-	case SYS_setfsgid:
+		return guard_ids(number == SYS_setresuid ? USER_IDS : GROUP_IDS, a[0], a[1], a[2]);
 	case SYS_setgroups:
 	case SYS_capset:
 		return guard_change(NOTICE_CHANGED_USER);
 	case SYS_unshare:
+		return guard_unshare((int)a[0]);
 	case SYS_setns:
 		return guard_change(NOTICE_CHANGED_VIEW);
 	case SYS_chroot:
 	case SYS_pivot_root:
+		return host_retreat(NOTICE_CHANGED_VIEW, LOWER_TRUST);
 	case SYS_umount2:
 		return host_retreat(NOTICE_CHANGED_VIEW, 0);
 	case SYS_landlock_restrict_self:

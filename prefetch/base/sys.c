@@ -13,9 +13,9 @@
 enum { FLOCK_TRIES = 100 };
 enum { UNLOCKED, LOCKED, CONTENDED };
 
-static struct timespec to_timespec(uint64_t duration)
+struct timespec to_timespec(uint64_t time)
 {
-	return (struct timespec){ (time_t)(duration / SECOND), (long)(duration % SECOND) * 1000 };
+	return (struct timespec){ (time_t)(time / SECOND), (long)(time % SECOND) * 1000 };
 }
 
 uint64_t sys_clock(clockid_t clock)

@@ -114,6 +114,7 @@ static inline int sys_stat(int folder, const char *path, struct stat *ret)
 
 uint64_t sys_clock(clockid_t clock);
 void sys_sleep(uint64_t duration);
+struct timespec to_timespec(uint64_t time);
 
 /* Zeroed memory, MAP_PRIVATE or MAP_SHARED; NULL on failure. */
 void *sys_map(size_t size, int sharing);

@@ -6,6 +6,8 @@
 
 #include "prefetch/base/trust.h"
 
+#include <sys/param.h>
+
 #include <sys/sysmacros.h>
 
 int fetcher_describe(struct fetcher *fetcher)
@@ -35,8 +37,9 @@ bool fetcher_may_open(struct fetcher *fetcher, const struct piece *piece, struct
 	if (!fetcher->path || !fetcher->device ||
 	    !(piece->op >= OP_OPEN ? S_ISREG(status->st_mode) && status->st_size : S_ISDIR(status->st_mode)))
 		return false;
-	result->declined = !devices_store_data(&fetcher->storage->devices, status->st_dev, fetcher->handle) ||
-	                   !trust_allows(piece->trust, fetcher->handle, status);
+	result->declined =
+	        !devices_store_data(&fetcher->storage->devices, status->st_dev, fetcher->handle) ||
+	        !trust_allows(MAX(piece->trust, LOAD(fetcher->storage->trust)), fetcher->handle, status);
 	return !result->declined;
 }
 

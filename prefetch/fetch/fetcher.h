@@ -27,6 +27,7 @@ struct storage {
 	struct budget budget;
 	bool is_thorough; /* no file is left out because its neighbours were cached */
 	bool insists;     /* nor because its mount seems to keep no data */
+	uint8_t trust;    /* the most that any piece gets */
 	struct notices notices;
 	struct devices devices;
 	char sink[SINK_SIZE];

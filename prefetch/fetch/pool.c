@@ -343,6 +343,13 @@ void pool_fetch_all(struct pool *pool, bool insist)
 	pool_supply(pool);
 }
 
+void pool_limit_trust(struct pool *pool, enum trust trust)
+{
+	lock_acquire(&pool->lock);
+	STORE(pool->storage.trust, MAX(pool->storage.trust, trust));
+	lock_release(&pool->lock);
+}
+
 bool pool_is_fetching(struct pool *pool)
 {
 	return LOAD(pool->allowance) || LOAD(pool->storage.is_thorough);

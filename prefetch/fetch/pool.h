@@ -2,6 +2,7 @@
 #pragma once
 
 #include "prefetch/base/settings.h"
+#include "prefetch/base/trust.h"
 #include "prefetch/fetch/jobs.h"
 
 struct pool;
@@ -72,6 +73,9 @@ const struct notices *pool_notices(struct pool *pool);
  * even from a mount that seems to keep no data.
  */
 void pool_fetch_all(struct pool *pool, bool insist);
+
+/* For every job from now on, queued ones included. */
+void pool_limit_trust(struct pool *pool, enum trust trust);
 
 /* Workers take no more jobs, until each halt has been undone. */
 void pool_halt(struct pool *pool);

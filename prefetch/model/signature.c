@@ -2,6 +2,7 @@
 
 #include "prefetch/base/text.h"
 
+#include <limits.h>
 #include <string.h>
 
 static void add_word(struct signature *signature, const char *word)
@@ -15,7 +16,7 @@ static void add_word(struct signature *signature, const char *word)
 
 void signature_make(const char *path, char *const *arguments, const char *folder, struct signature *ret)
 {
-	*ret = (struct signature){ .folder = text_hash(folder, strlen(folder), 0) };
+	*ret = (struct signature){ .folder = text_hash(folder, strnlen(folder, PATH_MAX), 0) };
 	add_word(ret, path);
 	for (size_t i = 0; i < SIGNATURE_ARGUMENTS && arguments && arguments[i]; i++)
 		add_word(ret, arguments[i]);

@@ -185,11 +185,19 @@ static void apply(struct launch *launch, file_id file, const struct event *event
 		note_child(launch, file, event);
 }
 
+uint64_t launch_debug_address(struct launch *launch)
+{
+	if (launch->trust == TRUST_FULL)
+		launch->debug_address = LOAD(launch->recorder->debug_address);
+	return launch->debug_address;
+}
+
 size_t launch_drain(struct launch *launch, void (*first_touch)(void *context, file_id file), void *context)
 {
 	const struct event *shared;
 	size_t count = 0, left = MAX_EVENTS;
 
+	launch_debug_address(launch);
 	for (record_id id = recorder_take(launch->recorder);
 	     left-- && (shared = recorder_event(launch->recorder, id)); id = recorder_next(shared)) {
 		struct text path = text_on(launch->path, sizeof launch->path);

@@ -28,6 +28,9 @@ void launch_collect_reads(struct launch *launch);
 /* Looks again at files that may have grown, been mapped, turned out to be temporary, or been left behind. */
 void launch_examine_again(struct launch *launch);
 
+/* Of the loader's r_debug in the host; 0 if unknown. */
+uint64_t launch_debug_address(struct launch *launch);
+
 /* Never NULL: an untouched file has a zero touch. */
 const struct touch *launch_touch(const struct launch *launch, file_id file);
 

@@ -205,7 +205,7 @@ void loader_survey(struct launch *launch, int memory, const char *executable)
 	struct search search = { launch, .executable = executable,
 		                 .order = launch->touches[PROGRAM_FILE].order };
 
-	link_map_read(&search.map, memory, LOAD(launch->recorder->debug_address));
+	link_map_read(&search.map, memory, launch_debug_address(launch));
 	search.folders.allocator = &search.map.arena.allocator;
 	if (search.map.count && is_new_list(launch, search.map.digest)) {
 		link_map_read_details(&search.map);

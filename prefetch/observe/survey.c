@@ -236,7 +236,7 @@ void survey_with(struct launch *launch, const char *process, const struct survey
 	char path[PROC_PATH_SIZE];
 
 	/* Where the library is not loaded there is no link map to read, and the mappings are all there is. */
-	if (end == UINT64_MAX && LOAD(launch->recorder->debug_address))
+	if (end == UINT64_MAX && launch_debug_address(launch))
 		survey_loader(launch, process, files->memory);
 	else if (end == UINT64_MAX)
 		launch->surveyed |= files->pagemap >= 0;

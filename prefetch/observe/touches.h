@@ -61,6 +61,7 @@ struct launch {
 	size_t access_count, access_capacity;
 	size_t path_bytes; /* of the touched files */
 	bool surveyed;
+	uint64_t debug_address; /* as last seen under full trust, since it says what memory to read */
 
 	struct known_device *devices;
 	size_t device_count, device_capacity;

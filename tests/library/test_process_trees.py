@@ -129,12 +129,49 @@ def test_the_helper_takes_no_settings_from_what_a_confined_process_starts(folder
     assert eventually(lambda: stored_paths(ACTOR))
 
 
-def test_a_confined_process_cannot_redirect_the_helpers_log(folder):
-    (folder / "empty").touch()
-    code = PRELUDE + CHANGES["harmless filter"] + "; os.symlink('empty', 'link'); os.rename('link', 'log')"
-    done = launch(PYTHON, "-S", "-c", code, way="run", cwd=folder, env={"FPREFETCH_LOG": folder / "log"})
+@pytest.mark.parametrize("swap", ["os.symlink('../other/log', 'link'); os.rename('link', 'logs/log')",
+                                  "os.rename('logs', 'old'); os.symlink('other', 'logs')"], ids=["file", "folder"])
+def test_a_confined_process_cannot_redirect_the_helpers_log(folder, swap):
+    (folder / "logs").mkdir()
+    (other,) = make_files(folder, "other/log", size=0)
+    code = PRELUDE + CHANGES["harmless filter"] + "; " + swap
+    done = launch(PYTHON, "-S", "-c", code, way="run", cwd=folder, env={"FPREFETCH_LOG": folder / "logs/log"})
     assert done.returncode == 0 and eventually(lambda: stored_paths(PYTHON))
-    assert not eventually((folder / "empty").read_text, patience=1)
+    assert not eventually(other.read_text, patience=1)
+
+
+@pytest.mark.parametrize("change", [CHANGES["harmless filter"], "os.fork() or (os.chroot('/'), os._exit(0)); os.wait()"],
+                         ids=["filter", "chroot"])
+def test_what_was_learned_under_full_trust_is_fetched_under_less(folder, change):
+    needs_root()
+    first, secret, last = public_files(folder, "first", "secret", "last")
+    secret.chmod(0o600)
+    code = PRELUDE + f"""
+if os.getenv("CHANGE"):
+    {change}
+    print(flush=True); sys.stdin.readline(); open("first", "rb").read(); sys.stdin.read(); os._exit(0)
+{WORK}"""
+    command = [PYTHON, "-S", "-c", code, "first", "secret", "last"]
+    learn(folder, command, last)
+    words, env = under("run", command, {"CHANGE": "1", "FPREFETCH_MODE": "frozen"})
+
+    def fetches_only_the_public_file():
+        with subprocess.Popen(words, env={**os.environ, **env}, cwd=folder, stdin=subprocess.PIPE,
+                              stdout=subprocess.PIPE, bufsize=0) as host:
+            host.stdout.readline()
+            evict(first, secret, last)
+            host.stdin.write(b"\n")
+            return eventually(lambda: is_resident(last), patience=2) and not resident_pages(secret)
+
+    assert any(fetches_only_the_public_file() for _ in range(3))  # a stall may have used the plan up before
+
+
+@pytest.mark.parametrize("call", ["os.stat('/proc/1/task')", "libc.unshare(0x200)",
+                                  f"libc.syscall({call_number('setresuid')}, -1, -1, -1)"])
+def test_a_call_that_gives_up_nothing_costs_no_trust(folder, call):
+    (private,) = public_files(folder, "private")
+    private.chmod(0o600)
+    learn(folder, [PYTHON, "-S", "-c", PRELUDE + call + WORK, private], private)
 
 
 def test_a_static_program_that_confines_itself_is_noticed(folder):

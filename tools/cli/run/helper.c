@@ -30,6 +30,7 @@
 enum {
 	POLL_INTERVAL = 50 * MILLISECOND,    /* how long the helper may outlast a command that is killed */
 	NEWCOMER_INTERVAL = 2 * MILLISECOND, /* as often as a busy engine looks at its host */
+	TRUST_PATIENCE = 100 * MILLISECOND,  /* for other steps to end; a longer one is waiting for storage */
 	MAX_RUNNERS = 3, /* so that an engine that waits for the store does not hold up the rest */
 };
 
@@ -51,18 +52,25 @@ static struct helper {
 	uint32_t live, runners;
 	bool command_exited, closing;
 	enum trust trust;
+	uint32_t last_claimed; /* the count of slots when the trust was lowered */
 	struct client clients[RELAY_SLOTS];
 } helper;
 
 /* Each step holds it for reading, so that none goes on under a trust that has been lowered. */
 static pthread_rwlock_t trust_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
 
+static void turn_away(struct recorder *recorder)
+{
+	STORE(recorder->finished, true);
+	futex_wake(&recorder->answered);
+}
+
 static void let_go(struct client *client)
 {
 	struct recorder *recorder = client->recorder;
 	size_t kept = roundup(sizeof *recorder, getpagesize());
 
-	STORE(recorder->finished, true);
+	turn_away(recorder);
 	if ((pid_t)recorder->identity.pid == helper.command && LOAD(recorder->ending) == ENDED_BY_EXIT)
 		STORE(helper.command_exited, true);
 	/* Frees the events. The header stays, to tell whoever still maps it that recording is over. */
@@ -73,12 +81,18 @@ static void let_go(struct client *client)
 	bell_ring(helper.bell);
 }
 
-static void lower_trust(void)
+static bool lower_trust(void)
 {
-	pthread_rwlock_wrlock(&trust_lock);
+	struct timespec deadline = to_timespec(sys_clock(CLOCK_REALTIME) + TRUST_PATIENCE);
+
+	if (pthread_rwlock_timedwrlock(&trust_lock, &deadline))
+		return false;
+	if (helper.trust == TRUST_FULL)
+		helper.last_claimed = EXCHANGE(helper.relay->claimed, RELAY_CLOSED);
 	STORE(helper.trust, trust_once_confined());
-	STORE(helper.relay->claimed, RELAY_CLOSED);
+	pool_limit_trust(helper.pool, helper.trust);
 	pthread_rwlock_unlock(&trust_lock);
+	return true;
 }
 
 static void make_engine(struct client *client)
@@ -110,15 +124,22 @@ static uint64_t serve_client(struct client *client)
 {
 	struct recorder *recorder = client->recorder;
 	uint32_t calls = LOAD(recorder->asked) + (LOAD(recorder->fetching) ? 0 : LOAD(recorder->waits));
+	bool must_lower = LOAD(recorder->gives_up_rights) && LOAD(helper.trust) == TRUST_FULL;
 
+	if (!must_lower && calls == client->calls && sys_clock(CLOCK_MONOTONIC) < client->due)
+		return client->due;
 	if (!client->engine)
 		make_engine(client);
-	if (LOAD(recorder->gives_up_rights) && LOAD(helper.trust) == TRUST_FULL)
-		lower_trust();
-	else if (calls == client->calls && sys_clock(CLOCK_MONOTONIC) < client->due)
-		return client->due;
 
-	struct engine_status status = step_client(client);
+	struct engine_status status = step_client(client); /* what came before the change is still trusted */
+	if (must_lower && !status.is_over) {
+		if (lower_trust()) {
+			status = step_client(client);
+		} else {
+			turn_away(recorder); /* so it steps aside */
+			STORE(recorder->gives_up_rights, false);
+		}
+	}
 	client->calls = calls;
 	client->due = sys_clock(CLOCK_MONOTONIC) + status.delay;
 	if (status.is_over)
@@ -197,12 +218,12 @@ static void take_in_newcomers(void)
 	}
 }
 
-static bool is_needed(bool all_taken_in, uint64_t idle_time)
+static bool is_needed(bool is_open, bool all_taken_in, uint64_t idle_time)
 {
 	bool command_is_gone = LOAD(helper.command_exited) || (kill(helper.command, 0) < 0 && errno == ESRCH);
 
-	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND && LOAD(helper.trust) == TRUST_FULL &&
-	       (!all_taken_in || !command_is_gone || newcomers_are_expected());
+	return idle_time < (uint64_t)MAX_SILENCE_SECONDS * SECOND &&
+	       (!all_taken_in || (is_open && (!command_is_gone || newcomers_are_expected())));
 }
 
 static void serve(void)
@@ -211,7 +232,8 @@ static void serve(void)
 		uint32_t rings = LOAD(helper.bell->rings);
 
 		take_in_newcomers();
-		uint32_t claimed = LOAD(helper.relay->claimed);
+		bool is_open = LOAD(helper.trust) == TRUST_FULL;
+		uint32_t claimed = is_open ? LOAD(helper.relay->claimed) : helper.last_claimed;
 		bool all_taken_in = take_in_clients(claimed) == claimed;
 		uint64_t now = sys_clock(CLOCK_MONOTONIC);
 
@@ -222,8 +244,8 @@ static void serve(void)
 		if (LOAD(helper.live))
 			last_needed = now;
 		/* The exchange fails if a process has claimed a slot in the meantime. */
-		else if (!is_needed(all_taken_in, now - last_needed) &&
-		         COMPARE_EXCHANGE(helper.relay->claimed, &claimed, RELAY_CLOSED))
+		else if (!is_needed(is_open, all_taken_in, now - last_needed) &&
+		         (!is_open || COMPARE_EXCHANGE(helper.relay->claimed, &claimed, RELAY_CLOSED)))
 			return;
 		futex_wait(
 		        &helper.bell->rings, rings,
@@ -243,7 +265,7 @@ static void run_helper(void)
 	bell_ring(helper.bell);
 	for (struct client *client = helper.clients; client < helper.clients + RELAY_SLOTS; client++)
 		if (LOAD(client->is_live))
-			STORE(client->recorder->finished, true);
+			turn_away(client->recorder);
 }
 
 static bool make_relay(const struct identity *identity)
