@@ -97,7 +97,8 @@ def test_ssh(root_stage):
             output = round.run(*client, "nobody@127.0.0.1", "id -u; cat; exit 5", input="sent\n", status=5)
             assert output == f"{NOBODY}\nsent\n"
 
-    stage.compare(scenario, ssh, sshd)
+    # sshd clears its groups before all else, so preloaded the library steps aside at once.
+    stage.compare(scenario, ssh, sshd, served_by=["run"])
 
 
 def test_sudo_as_root(root_stage):

@@ -26,6 +26,7 @@ class Step:
     child: str = ""
     child_command: bytes = b""
     opened_at_once: bool = False
+    traced: bool = False
 
 
 @dataclass
@@ -80,7 +81,8 @@ def encode(launches):
         steps = bytearray()
         for step in launch.steps:
             has_ranges = bool(step.ranges) or step.opened_at_once
-            steps += number(step.op | UNSEEN * step.unseen | CHILD * bool(step.child) | RANGES * has_ranges)
+            flags = step.op | UNSEEN * step.unseen | CHILD * bool(step.child) | RANGES * has_ranges
+            steps += bytes([flags | 128, 0]) if step.traced else number(flags)
             steps += path_id(step.path) + (number(step.size) if step.op >= OPEN else b"")
             if has_ranges:
                 steps += number(len(step.ranges)) + b"".join(struct.pack("<II", *pair) for pair in step.ranges)
@@ -109,8 +111,8 @@ class Reader:
         return byte if byte < 128 else byte & 127 | self.number() << 7
 
     def step(self, paths):
-        flags = self.number()
-        step = Step(paths[self.number()], flags & 3, unseen=bool(flags & UNSEEN))
+        traced, flags = self.data[self.at] >= 128, self.number()
+        step = Step(paths[self.number()], flags & 3, unseen=bool(flags & UNSEEN), traced=traced)
         if step.op >= OPEN:
             step.size = self.number()
         if flags & RANGES:
