@@ -45,10 +45,14 @@ def installation():
 
 
 @pytest.fixture(scope="session")
-def rehearsal(tmp_path_factory):
+def rehearsal():
+    """In a public folder, since a helper fetches nothing else once a process has entered a sandbox."""
     from scenarios import Rehearsal
+    from software import public_folder
 
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("FPREFETCH_")]:
-            patch.delenv(name)
-        return Rehearsal(tmp_path_factory.mktemp("rehearsal"))
+    with public_folder() as folder:
+        with pytest.MonkeyPatch.context() as patch:
+            for name in [name for name in os.environ if name.startswith("FPREFETCH_")]:
+                patch.delenv(name)
+            prepared = Rehearsal(folder)
+        yield prepared

@@ -87,7 +87,7 @@ def test_one_wait_is_enough_to_start_fetching(files, verb):
 
 
 def test_fetching_starts_again_at_the_next_wait(tmp_path):
-    first, *warm, second, last = make_files(tmp_path, *map(str, range(1500)), size=100)
+    first, *warm, second, last = make_files(tmp_path, *map(str, range(4000)), size=100)
     make_known(reads(first, *warm, second, last))
     evict(first, second, last)
     with paused([*reads(first), "pause", *reads(*warm, second), "pause"]) as host:

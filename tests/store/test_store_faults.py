@@ -96,7 +96,13 @@ def test_the_nth_call_fails(earlier, start, error, persistent):
         struck.update(calls[number - 1:number])
     else:
         pytest.fail("no launch got through")
-    assert struck >= {"open!", "read!", "mmap!", "write!", "close!", "rename!"}
+    # The count of calls differs from run to run, so the sweep may have stepped over a rare one.
+    for name in "open", "read", "mmap", "write", "close", "rename":
+        if f"{name}!" not in struck:
+            status, calls = sabotaged(["-o", name, "-n", 1, "-e", getattr(errno, error)], ACTOR, news("fresh"))
+            assert (status, calls[0]) == (0, f"{name}!")
+            earlier.check_and_restore()
+    assert len(struck) > 3
 
 
 def test_a_model_that_shrinks_while_it_is_read_is_learned_again(earlier):
