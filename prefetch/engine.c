@@ -363,7 +363,9 @@ struct engine_status engine_step(struct engine *engine, enum trust trust)
 	engine->was_blind |= blind;
 	use_stall(engine, now);
 	bool fetching = engine->pool && pool_is_fetching(engine->pool) && make_plan(engine);
-	if (engine->plan)
+	/* Inside, only a log keeps the engine up once all is quiet and saved, and must not keep a worker up
+	 * too. */
+	if (engine->plan && (!engine->inside || engine->unsettled))
 		supply(engine);
 	STORE(recorder->fetching, fetching);
 	STORE(recorder->needs_no_survey,

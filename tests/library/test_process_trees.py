@@ -140,7 +140,7 @@ def test_a_confined_process_cannot_redirect_the_helpers_log(folder, swap):
     assert not eventually(other.read_text, patience=1)
 
 
-@pytest.mark.parametrize("change", [CHANGES["harmless filter"], "os.fork() or (os.chroot('/'), os._exit(0)); os.wait()"],
+@pytest.mark.parametrize("change", ["confine('harmless')", "os.fork() or (os.chroot('/'), os._exit(0)); os.wait()"],
                          ids=["filter", "chroot"])
 def test_what_was_learned_under_full_trust_is_fetched_under_less(folder, change):
     needs_root()

@@ -1,5 +1,6 @@
 """Each wrapped entry point returns what libc's does and is recorded; the library shows and needs nothing more."""
 
+import functools
 import re
 import shutil
 
@@ -197,6 +198,7 @@ def test_exports_are_the_table():
         name for name in table() if not name.startswith("old_")}
 
 
+@functools.cache
 def versions(library):
     """Each exported (name, version), with its address and whether it is the default."""
     text = run(require_program("nm"), "-D", "--defined-only", library).stdout
@@ -214,6 +216,7 @@ def test_exports_have_the_versions_that_libc_gives_the_same_functions():
         assert set(ours) <= set(theirs)
 
 
+@functools.cache
 def linked_libc():
     """The one that the library was built against, even in a cross build."""
     is_arm = "AArch64" in run(require_program("readelf"), "-h", LIBRARY).stdout
