@@ -169,6 +169,7 @@ def test_calls_on_descriptors_are_unchanged(place):
     assert ("open", "ok", str(place / "file")) in accesses
 
 
+@functools.cache
 def table():
     """The name and parameters of each row of wrappers.def."""
     macros = ["-DWRAP(type,name,parameters,...)=@name parameters", "-DEXIT(name)=@name", "-DIN_ASSEMBLY(name)=@name",
