@@ -19,6 +19,7 @@ enum {
 	/* Of bandwidth times latency. Above 1, so that a window that limits the bandwidth grows. */
 	WINDOW_GAIN = 2,
 	SMALLEST_PIECE = 512 << 10, /* bytes: four requests of the usual size */
+	PIECE_STEP = 128 << 10,     /* bytes; a larger step would round the window's gain away */
 	STREAMS = 6,                /* enough that the link stays busy while some are between pieces */
 	STREAMS_IF_OPENS_ASK = 2,   /* each opens the file for itself */
 	MAX_STREAMS = 24,           /* leaves a quarter of the default workers to small files */
@@ -104,5 +105,5 @@ struct pace profile_pace(const struct profile *profile)
 		return (struct pace){ window, SMALLEST_PIECE, MIN(window / SMALLEST_PIECE, MAX_STREAMS) };
 
 	uint32_t streams = profile->opens_ask > 0 ? STREAMS_IF_OPENS_ASK : STREAMS;
-	return (struct pace){ window, window / streams / SMALLEST_PIECE * SMALLEST_PIECE, streams };
+	return (struct pace){ window, window / streams / PIECE_STEP * PIECE_STEP, streams };
 }

@@ -10,6 +10,7 @@ unit_tests = [
   'model',
   'path',
   'predictor',
+  'profile',
   'ranges',
   'recorder',
   'roster',
