@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from pathlib import Path
 
 import pytest
@@ -102,21 +103,26 @@ def test_a_mount_that_keeps_data_gets_all_of_it(tmp_path, settings):
 @pytest.mark.parametrize("way", WAYS)
 def test_cached_files_are_only_sampled_where_opens_cost_and_cold_ones_behind_them_are_found(tmp_path, way):
     remote = Remote(tmp_path, spread(260), size=4096).learn()
-    make_files(remote.source, "unforeseen")
+    unforeseen = [f"unforeseen{number}" for number in range(3)]  # a wait with a preemption in it goes unnoticed
+    make_files(remote.source, *unforeseen)
+    waits = [step for name in unforeseen for step in (*reads(remote.point / name), "pause")]
     first, cached, cold = remote.paths[0], remote.names[1:180], remote.names[180:]
+    most = len(cached) * 3 / 4  # each sample that is, or seems, cold brings up to 63 others back
     with remote.mounted(**CACHING) as mirror:
         for path in remote.paths:
             path.stat()
         for name in cached:
             (remote.point / name).read_bytes()
         mirror.forget_requests()
-        with paused([*reads(first), "pause", *reads(remote.point / "unforeseen"), "pause"], way=way) as host:
+        with paused([*reads(first), "pause", *waits], way=way) as host:
             assert eventually(lambda: len(mirror.names("open")) > 4)
-            assert quiet(lambda: len(mirror.names("open") & set(cached))) < len(cached) / 2
-            resume(host)
-            assert host.stdout.readline() == "paused\n"
+            assert quiet(lambda: len(mirror.names("open") & set(cached))) < most
+            for _ in unforeseen:
+                resume(host)
+                assert host.stdout.readline() == "paused\n"
+                time.sleep(0.02)
             assert eventually(lambda: mirror.names("read") >= set(cold))
-            assert len(mirror.names("open") & set(cached)) < len(cached) / 2
+            assert len(mirror.names("open") & set(cached)) < most
 
 
 def test_fetching_stops_while_it_saves_nothing_and_resumes_at_the_next_wait(tmp_path):
