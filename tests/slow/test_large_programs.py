@@ -1,9 +1,13 @@
-"""Runtimes, debuggers and a browser do the same with and without the library."""
+"""Runtimes, debuggers and browsers do the same with and without the library."""
 
+import contextlib
+import os
 import re
+from pathlib import Path
 
+from launches import eventually
 from software import READER
-from support import require_program
+from support import require, require_program
 
 
 def test_node(stage):
@@ -85,3 +89,37 @@ def test_chromium_with_its_sandbox(stage):
                                                            varying=log_lines)
 
     stage.compare(scenario, chromium[0])
+
+
+def session_of(leader):
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if os.getsid(int(process.name)) == leader and (process / "exe").exists():  # a zombie has none
+                yield process
+
+
+def confinements_of_tabs(browser):
+    """As the kernel tells them: whether each has a filter, another root, and namespaces that the browser has not."""
+    found = set()
+    for process in session_of(browser):
+        with contextlib.suppress(OSError):
+            if (process / "cmdline").read_text().rstrip("\0 ").endswith("tab"):
+                filtered = "Seccomp:\t2" in (process / "status").read_text()
+                own = [kind for kind in ("user", "net", "ipc")
+                       if os.readlink(process / "ns" / kind) != os.readlink(f"/proc/{browser}/ns/{kind}")]
+                found.add((filtered, os.readlink(process / "root") != "/", *own))
+    return found
+
+
+def test_firefox_with_its_sandbox(stage):
+    require(os.geteuid() == 0, "needs root, to cut the browser off from the network and to look into its sandbox")
+    firefox, page = require_program("firefox-esr"), stage.write("page.html", "<p>A page")
+    confined = {(True, True, "user", "net", "ipc")}
+
+    def scenario(round):
+        with round.serve(firefox, "--headless", "--profile", round.folder, page.as_uri(), ready=lambda: True,
+                         outside=[require_program("unshare"), "--net"]) as browser:
+            assert eventually(lambda: confinements_of_tabs(browser.pid) == confined)
+        assert eventually(lambda: not any(session_of(browser.pid)))
+
+    stage.compare(scenario, os.path.realpath(firefox))
