@@ -3,6 +3,7 @@
 #include "prefetch/model/ranges.h"
 
 #include <sys/param.h>
+#include <sys/sysmacros.h>
 
 enum {
 	ADVICE_SIZE = 128 << 10, /* bytes; the kernel silently cuts advice down to the readahead size */
@@ -105,7 +106,9 @@ static void fetch_behind_lead(struct reader *reader, struct span span)
 void reader_fetch(struct reader *reader, const struct span *spans, size_t count)
 {
 	uint32_t number = ADD(reader->device->large_pieces, 1);
-	bool tries_lead = number <= FIRST_LEADS || !(number % PIECES_PER_LEAD);
+	/* A disk has no server that could inflate a chunk twice, and a lead may cost it a seek. */
+	bool is_disk = major(reader->device->number);
+	bool tries_lead = !is_disk && (number <= FIRST_LEADS || !(number % PIECES_PER_LEAD));
 	struct span rest[MAX_PIECE_RANGES];
 
 	reader_limit_readahead(reader);

@@ -12,6 +12,7 @@ unit_tests = [
   'predictor',
   'profile',
   'ranges',
+  'reader',
   'recorder',
   'roster',
   'settings',
