@@ -107,7 +107,6 @@ def test_cached_files_are_only_sampled_where_opens_cost_and_cold_ones_behind_the
     make_files(remote.source, *unforeseen)
     waits = [step for name in unforeseen for step in (*reads(remote.point / name), "pause")]
     first, cached, cold = remote.paths[0], remote.names[1:180], remote.names[180:]
-    most = len(cached) * 3 / 4  # each sample that is, or seems, cold brings up to 63 others back
     with remote.mounted(**CACHING) as mirror:
         for path in remote.paths:
             path.stat()
@@ -116,13 +115,13 @@ def test_cached_files_are_only_sampled_where_opens_cost_and_cold_ones_behind_the
         mirror.forget_requests()
         with paused([*reads(first), "pause", *waits], way=way) as host:
             assert eventually(lambda: len(mirror.names("open")) > 4)
-            assert quiet(lambda: len(mirror.names("open") & set(cached))) < most
+            assert quiet(lambda: len(mirror.names("open") & set(cached))) < len(cached) / 2
             for _ in unforeseen:
                 resume(host)
                 assert host.stdout.readline() == "paused\n"
                 time.sleep(0.02)
             assert eventually(lambda: mirror.names("read") >= set(cold))
-            assert len(mirror.names("open") & set(cached)) < most
+            assert len(mirror.names("open") & set(cached)) < len(cached) / 2
 
 
 def test_fetching_stops_while_it_saves_nothing_and_resumes_at_the_next_wait(tmp_path):
