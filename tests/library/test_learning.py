@@ -130,14 +130,15 @@ def test_a_program_that_was_idle_is_learned_when_it_works(tmp_path, learned):
 @each_way
 def test_a_tracer_does_not_make_a_warm_launch_look_cold(tmp_path, way):
     reader = "import sys, time; [open(name, 'rb').read() for name in sys.argv[1:]]; time.sleep(0.3)"
-    command, env = under(way, [sys.executable, "-c", reader, *make_files(tmp_path, *map(str, range(50)))])
+    program = [sys.executable, "-c", reader, *make_files(tmp_path, *map(str, range(50)))]
     trace = tmp_path / "trace"
 
     def threads_started(attempt):
         """In a store of its own, since from the third launch on there may be no thread to mislead."""
-        settings = [f"{name}={value}" for name, value in {**env, "FPREFETCH_DIR": tmp_path / f"store{attempt}"}.items()]
-        run("env", *settings, *command, check=True)
-        run(require_program("strace"), "-f", "-o", trace, "env", *settings, *command, check=True)
+        command, env = under(way, program, {"FPREFETCH_DIR": tmp_path / f"store{attempt}"})
+        run(*command, env=env, check=True)
+        run(require_program("strace"), "-f", "-o", trace, "env", *(f"{name}={env[name]}" for name in env), *command,
+            check=True)
         return trace.read_text().count("CLONE_THREAD")
 
     assert any(threads_started(attempt) == 1 for attempt in range(5)), "the engine, and no worker"
